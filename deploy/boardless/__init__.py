@@ -1,0 +1,1 @@
+"""Check a neural network on microcontroller firmware without a board."""

@@ -1,0 +1,1 @@
+"""TFLite files in and out, and the graph that they hold."""

@@ -1,0 +1,117 @@
+"""The graph that every stage works on. Tensors and operators compare by identity."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Padding(IntEnum):
+    SAME = 0
+    VALID = 1
+
+
+class Activation(IntEnum):
+    NONE = 0
+    RELU = 1
+    RELU_N1_TO_1 = 2
+    RELU6 = 3
+    TANH = 4
+    SIGN_BIT = 5
+
+
+@dataclass(frozen=True)
+class Quantization:
+    """real = scale * (stored - zero_point), per tensor or per slice along `axis`."""
+
+    scales: tuple[float, ...]
+    zero_points: tuple[int, ...]
+    axis: int = 0
+
+
+@dataclass(eq=False)
+class Tensor:
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    quantization: Quantization | None = None
+    data: Array | None = field(default=None, repr=False)
+    """The values of a constant, in `shape` and `dtype`."""
+    is_variable: bool = False
+    """State that lasts from one inference to the next."""
+    index: int | None = None
+    """Position in the file that was read; None for a tensor that a rewrite made or changed."""
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def nbytes(self) -> int:
+        return self.size * self.dtype.itemsize
+
+    @property
+    def scale(self) -> float:
+        return self.quantization.scales[0] if self.quantization else 0.0
+
+    @property
+    def zero_point(self) -> int:
+        return self.quantization.zero_points[0] if self.quantization else 0
+
+
+@dataclass(eq=False)
+class Operator:
+    kind: str
+    """The schema's builtin name, such as CONV_2D, or CUSTOM."""
+    inputs: list[Tensor | None]
+    """None stands for an optional input that is left out."""
+    outputs: list[Tensor]
+    options: dict[str, Any] = field(default_factory=dict)
+    """The builtin options under the schema's field names, such as `stride_w`."""
+    index: int = 0
+    """The layer number that users see: the position in the file that they gave us."""
+    intermediates: list[Tensor] = field(default_factory=list)
+    custom_code: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.outputs[0].name if self.outputs else ""
+
+    def describe(self) -> str:
+        return f'layer {self.index} ({self.custom_code or self.kind} "{self.name}")'
+
+
+@dataclass(eq=False)
+class Graph:
+    """Operators in execution order. The tensors are those that they and the interface name."""
+
+    operators: list[Operator]
+    inputs: list[Tensor]
+    outputs: list[Tensor]
+    metadata: dict[str, bytes] = field(default_factory=dict, repr=False)
+
+    def tensors(self) -> list[Tensor]:
+        named: list[Tensor | None] = [*self.inputs]
+        for operator in self.operators:
+            named += [*operator.inputs, *operator.outputs, *operator.intermediates]
+        named += self.outputs
+        return list(dict.fromkeys(tensor for tensor in named if tensor is not None))
+
+    def consumers(self) -> dict[Tensor, list[Operator]]:
+        """The operators that read each tensor, once for every time that they name it."""
+        readers: dict[Tensor, list[Operator]] = {tensor: [] for tensor in self.tensors()}
+        for operator in self.operators:
+            for tensor in operator.inputs:
+                if tensor is not None:
+                    readers[tensor].append(operator)
+        return readers
+
+    def producers(self) -> dict[Tensor, Operator]:
+        return {tensor: operator for operator in self.operators for tensor in operator.outputs}
