@@ -1,0 +1,113 @@
+"""The command line: parse, call the library, print.
+
+A command is a module with `add_arguments(parser)` and `run(args) -> int`, plus a line in
+`COMMANDS`. Only the chosen command's module is imported.
+"""
+
+from __future__ import annotations
+
+import argparse
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from boardless import __version__
+from boardless.errors import BoardlessError, InputError
+from boardless.wording import did_you_mean
+
+COMMANDS = {
+    "check": "build firmware, run it, verify its outputs and hold it to its budgets",
+    "run": "run inputs through the firmware and save its outputs",
+    "generate": "write a model as a self-contained C library",
+    "inspect": "describe a model and list its problems, without building anything",
+    "optimize": "rewrite a .tflite file losslessly, so that it is smaller and safe under TFLM",
+    "export": "convert a Keras model to a full-integer .tflite file",
+    "build": "build firmware for a board",
+    "flash": "build firmware and flash it to a real board",
+    "init": "write boardless.toml and a CI workflow",
+    "compare": "name the layers and symbols that grew between two reports",
+    "merge": "join the reports of several shards into one",
+    "boards": "list the boards",
+    "doctor": "show which tools are present and how to get the rest",
+    "setup": "install the tools for Zephyr and Renode, or for the ESP32",
+    "train": "train a recipe",
+    "evaluate": "score a recipe's float and deployed models",
+}
+
+_EXIT_STATUS = (
+    "exit status: 0 all passed; 1 a mismatch, a crash, a broken budget or no fit;\n"
+    "             2 unusable input or a missing tool"
+)
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # A tensor's name must not end a run on a console that cannot show it.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+    except BoardlessError as error:
+        print(error, file=sys.stderr)
+        return error.exit_code
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except OSError as error:
+        print(f"{error.filename or 'boardless'}: {error.strerror or error}.", file=sys.stderr)
+        return InputError.exit_code
+    return status
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if not arguments or arguments[0].startswith("-"):
+        overview = _overview()
+        overview.parse_args(arguments)
+        overview.print_help(sys.stderr)
+        return InputError.exit_code
+    name, *rest = arguments
+    if name not in COMMANDS:
+        raise InputError(
+            f"There is no command {name!r}.{did_you_mean(name, COMMANDS)}",
+            "`boardless --help` lists the commands.",
+        )
+    command = import_module(f"boardless.cli.{name}")
+    summary = COMMANDS[name]
+    # Abbreviations would break whenever a later release adds a flag with the same start.
+    parser = argparse.ArgumentParser(
+        prog=f"boardless {name}",
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        allow_abbrev=False,
+    )
+    command.add_arguments(parser)
+    args = parser.parse_args(rest) if "--" in rest else parser.parse_intermixed_args(rest)
+    # A cancelled CI job sends SIGTERM: unwind as for Ctrl-C, so that emulators are stopped.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return int(command.run(args))
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _overview() -> argparse.ArgumentParser:
+    listing = "\n".join(f"  {name:<10}{summary}" for name, summary in COMMANDS.items())
+    parser = argparse.ArgumentParser(
+        prog="boardless",
+        usage="boardless COMMAND [options]",
+        description="Check a neural network on microcontroller firmware without a board.\n\n"
+        f"commands:\n{listing}",
+        epilog=f"`boardless COMMAND --help` gives a command's options.\n\n{_EXIT_STATUS}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"boardless {__version__}")
+    return parser
