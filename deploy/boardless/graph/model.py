@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
@@ -48,6 +48,10 @@ class Tensor:
     """State that lasts from one inference to the next."""
     index: int | None = None
     """Position in the file that was read; None for a tensor that a rewrite made or changed."""
+    has_open_axis: bool = False
+    """The converter left an axis open, so `shape` may be only a placeholder."""
+    foreign_type: str = ""
+    """Names a storage that NumPy lacks, such as STRING or INT4; `dtype` then means nothing."""
 
     @property
     def size(self) -> int:
@@ -79,6 +83,8 @@ class Operator:
     """The layer number that users see: the position in the file that they gave us."""
     intermediates: list[Tensor] = field(default_factory=list)
     custom_code: str = ""
+    custom_options: bytes = field(default=b"", repr=False)
+    version: int = 1
 
     @property
     def name(self) -> str:
@@ -86,6 +92,15 @@ class Operator:
 
     def describe(self) -> str:
         return f'layer {self.index} ({self.custom_code or self.kind} "{self.name}")'
+
+
+@dataclass(frozen=True)
+class Signature:
+    """The names by which desktop code calls the model, keyed by position in its interface."""
+
+    key: str
+    inputs: dict[int, str]
+    outputs: dict[int, str]
 
 
 @dataclass(eq=False)
@@ -96,6 +111,9 @@ class Graph:
     inputs: list[Tensor]
     outputs: list[Tensor]
     metadata: dict[str, bytes] = field(default_factory=dict, repr=False)
+    signature: Signature | None = None
+    source: str = "the model"
+    """What messages call the model: usually its file name."""
 
     def tensors(self) -> list[Tensor]:
         named: list[Tensor | None] = [*self.inputs]
@@ -115,3 +133,24 @@ class Graph:
 
     def producers(self) -> dict[Tensor, Operator]:
         return {tensor: operator for operator in self.operators for tensor in operator.outputs}
+
+    def copy(self) -> Graph:
+        """A graph that can be rewired freely. Constant arrays are shared: replace, never edit."""
+        twin = {tensor: replace(tensor) for tensor in self.tensors()}
+        operators = [
+            replace(
+                operator,
+                inputs=[None if tensor is None else twin[tensor] for tensor in operator.inputs],
+                outputs=[twin[tensor] for tensor in operator.outputs],
+                intermediates=[twin[tensor] for tensor in operator.intermediates],
+                options=dict(operator.options),
+            )
+            for operator in self.operators
+        ]
+        return replace(
+            self,
+            operators=operators,
+            inputs=[twin[tensor] for tensor in self.inputs],
+            outputs=[twin[tensor] for tensor in self.outputs],
+            metadata=dict(self.metadata),
+        )
