@@ -1,0 +1,67 @@
+"""CONCATENATION and PACK."""
+
+from __future__ import annotations
+
+import math
+
+from boardless.compiler.checks import input_at, only_output, require
+from boardless.compiler.lowering import Lowering
+from boardless.compiler.movement import (
+    COPY,
+    copy_params,
+    layout,
+    offset_of,
+    resolve_axis,
+    same_type,
+)
+from boardless.compiler.program import Out
+from boardless.compiler.registry import lowers
+from boardless.graph.model import Array, Operator, Tensor
+
+
+def _make_in_place(lowering: Lowering, source: Tensor, output: Tensor, part: Array) -> bool:
+    """Have the layer that computes `source` write it straight into its part of `output`."""
+    program = lowering.program
+    owner, _ = program.storage(source)
+    movable = (
+        owner is not output
+        and owner.nbytes == source.nbytes
+        and owner.data is None
+        and not owner.is_variable
+        and owner not in program.graph.inputs
+    )
+    # Kernels that are already chosen may count on a word-aligned tensor.
+    if not (movable and part.flags.c_contiguous and offset_of(part) % 4 == 0):
+        return False
+    lowering.view(owner, output, offset_of(part))
+    return True
+
+
+@lowers("CONCATENATION", "PACK", note="Any axis. Contiguous parts are computed in place")
+def lower_join(lowering: Lowering, operator: Operator) -> None:
+    output = only_output(operator)
+    axis = resolve_axis(operator.options.get("axis", 0), len(output.shape))
+    require(
+        not operator.options.get("fused_activation_function"),
+        "it has a fused activation, which TFLM refuses",
+        "Apply the activation to each input instead.",
+    )
+    before, after = output.shape[:axis], output.shape[axis + 1 :]
+    sources = [input_at(operator, position) for position in range(len(operator.inputs))]
+    sizes = [source.size // math.prod(before + after) for source in sources]
+    require(sum(sizes) == output.shape[axis], f"its inputs do not add up to {output.shape}")
+    for source, size in zip(sources, sizes, strict=True):
+        same_type(source, output)
+        expected = before + after if operator.kind == "PACK" else (*before, size, *after)
+        require(source.shape == expected, f'"{source.name}" does not fit into {output.shape}')
+        require(
+            operator.kind == "PACK" or source.quantization == output.quantization,
+            f'"{source.name}" differs from the output in scale or zero point',
+        )
+    whole, start = layout(output), 0
+    for source, size in zip(sources, sizes, strict=True):
+        part = whole[(slice(None),) * axis + (slice(start, start + size),)]
+        start += size
+        if size and not _make_in_place(lowering, source, output, part):
+            params = copy_params(layout(source).reshape(part.shape), part)
+            lowering.call(operator, COPY, params, source, Out(output))
