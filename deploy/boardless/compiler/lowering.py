@@ -9,15 +9,16 @@ from boardless.compiler.lookup import lower_lookup_chain
 from boardless.compiler.program import Argument, Kernel, Program, Step, Unsupported
 from boardless.compiler.registry import supported_operators
 from boardless.compiler.result import CompileOptions
-from boardless.graph.model import Graph, Operator, Tensor
+from boardless.graph.model import Operator, Tensor
 
 
 class Lowering:
-    def __init__(self, graph: Graph, options: CompileOptions) -> None:
+    def __init__(self, program: Program, options: CompileOptions) -> None:
         self.options = options
-        self.program = Program(graph)
+        self.program = program
+        graph = program.graph
         self._consumers = graph.consumers()
-        self._results = set(graph.outputs)
+        self._results = {*graph.outputs, *(source for source, _ in program.views.values())}
         self._fused: set[Operator] = set()
         varying = (tensor.nbytes for tensor in self._consumers if tensor.data is None)
         self.largest_tensor_bytes = max(varying, default=1)

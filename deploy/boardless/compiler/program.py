@@ -101,6 +101,8 @@ class Program:
     steps: list[Step] = field(default_factory=list)
     views: dict[Tensor, tuple[Tensor, int]] = field(default_factory=dict)
     """Tensors that are a run of another's bytes, and the offset at which they start."""
+    bands: dict[Tensor, tuple[Tensor, int]] = field(default_factory=dict)
+    """Under patch-wise execution: which of the model's tensors each band is of, from which byte."""
 
     def storage(self, tensor: Tensor) -> tuple[Tensor, int]:
         """The tensor that owns these bytes, and where they start in it."""

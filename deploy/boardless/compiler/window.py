@@ -11,6 +11,8 @@ from boardless.compiler.program import Struct
 from boardless.graph.model import Array, Operator, Padding, Tensor
 
 MAX_REACH = 2**20
+BAND_OPTION = "band"
+"""An option of our own, (axis, padding before), on a layer that computes a band of its output."""
 
 
 @dataclass(frozen=True)
@@ -97,11 +99,13 @@ def sliding_window(
             "its window size, stride or dilation is out of range",
         )
         span = inputs if padding == Padding.SAME else inputs - reach + 1
+        band_axis, band_pad = options.get(BAND_OPTION, (None, 0))
         require(
-            outputs == -(-span // stride),
+            outputs == -(-span // stride) or dimension == band_axis,
             f"its output shape {output.shape} does not follow from its input {source.shape}",
         )
         pad = max((outputs - 1) * stride + reach - inputs, 0) // 2
+        pad = band_pad if dimension == band_axis else pad
         # Steps that are never taken are set to 1, so that equal geometries compare equal.
         return Axis(
             inputs, outputs, count, stride if outputs > 1 else 1, dilation if count > 1 else 1, pad

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -65,6 +66,7 @@ def _addition(operator: Operator) -> Addition:
     )
 
 
+@lru_cache(maxsize=256)
 def fit_linear_form(addition: Addition) -> Struct | None:
     """Find `saturate(((A * a >> 8) + (B * b >> 8) + C) >> shift)` equal to the addition."""
     scale_a, scale_b, scale_out = (

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from support import kernel_cases
+from support.host import (
+    assert_matches_tflm,
+    assert_same_outputs,
+    random_inputs,
+    run_compiled,
+    run_tflm,
+)
+from support.models import GraphBuilder
+
+from boardless.compiler import CompileOptions, compile_graph
+
+
+def kernels(model):
+    return [layer.kernel for layer in model.layers]
+
+
+def test_layers_equal_tflm():
+    graphs = [kernel_cases.side_by_side({name: case}) for name, case in kernel_cases.LAYERS.items()]
+    assert_matches_tflm(*graphs, kernel_cases.awkward_weights())
+
+
+def test_arithmetic_equals_tflm_on_every_path():
+    (model,) = assert_matches_tflm(kernel_cases.arithmetic())
+    assert set(kernels(model)) == {
+        "add",
+        "add_linear",
+        "add_broadcast",
+        "mul_broadcast",
+        "lookup",
+        "lookup_by_channel",
+    }
+
+
+def test_a_batch_norm_becomes_one_look_up():
+    model = compile_graph(kernel_cases.arithmetic())
+    (fused,) = (layer for layer in model.layers if layer.kernel == "lookup_by_channel")
+    assert [operator.kind for operator in fused.operators] == ["MUL", "ADD"]
+
+
+def test_a_tensor_that_others_need_is_not_fused_away():
+    net = GraphBuilder()
+    first = net.mul(net.input((1, 40)), net.random_constant(()))
+    (model,) = assert_matches_tflm(net.graph(first, net.add(first, net.random_constant(()))))
+    assert kernels(model) == ["lookup", "lookup"]
+
+
+def test_the_linear_form_of_add_is_exact_for_every_pair_of_inputs():
+    rng = np.random.default_rng(0)
+    net = GraphBuilder()
+    a, b = net.input((256, 256), 0.043, -7), net.input((256, 256), 0.0171, 30)
+    outputs = [
+        operation(a, b, scale=rng.uniform(0.01, 0.1), zero_point=rng.integers(-128, 128))
+        for operation in (net.add, net.sub) * 6
+    ]
+    pairs = [grid[None].astype(np.int8) for grid in np.indices((256, 256))]
+    (model,) = assert_matches_tflm(net.graph(*outputs), inputs=pairs)
+    assert kernels(model).count("add_linear") >= 10
+
+
+@pytest.mark.parametrize("build", [kernel_cases.residual_network, kernel_cases.signal_network])
+def test_patch_wise_execution_equals_tflm(build):
+    graph = build()
+    model = compile_graph(graph, CompileOptions(optimize="ram"))
+    inputs = random_inputs(graph)
+    assert_same_outputs(run_compiled(model, inputs), run_tflm(graph, inputs))
+    assert model.arena_bytes < compile_graph(graph).arena_bytes
