@@ -1,0 +1,98 @@
+"""Cross-compilers for Cortex-M: the ziglang wheel's clang and lld, or arm-none-eabi-gcc."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+from boardless.boards import Board
+from boardless.cache import cached_directory
+from boardless.errors import InputError, ToolError
+from boardless.firmware.bare.toolchain import Toolchain, run_tool
+
+_FPUS = {
+    ("cortex-m4", "single"): ("fpv4-sp-d16", "+vfp4d16sp"),
+    ("cortex-m7", "single"): ("fpv5-sp-d16", "+fp_armv8d16sp"),
+    ("cortex-m7", "double"): ("fpv5-d16", "+fp_armv8d16"),
+}
+
+
+def find_arm_toolchain(board: Board, name: str | None) -> Toolchain:
+    if name in (None, "zig"):
+        return _zig(board)
+    if name == "gcc":
+        return _gcc(board)
+    raise InputError(f"There is no toolchain {name!r} for {board.name}.", "Choose zig or gcc.")
+
+
+def _core_flags(board: Board) -> tuple[str, ...]:
+    core = (f"-mcpu={board.core}", "-mthumb")
+    if board.fpu == "none":
+        return (*core, "-mfloat-abi=soft")
+    return (*core, "-mfloat-abi=hard", f"-mfpu={_FPUS[board.core, board.fpu][0]}")
+
+
+def _zig(board: Board) -> Toolchain:
+    spec = find_spec("ziglang")
+    if spec is None or spec.origin is None:
+        raise ToolError(
+            "The ziglang package, our default cross-compiler, is not installed.",
+            "Reinstall Boardless with its dependencies, or use --toolchain gcc.",
+        )
+    home = Path(spec.origin).parent
+    zig = str(home / ("zig.exe" if os.name == "nt" else "zig"))
+    description = f"zig {version('ziglang')} (clang)"
+    abi = "eabi" if board.fpu == "none" else "eabihf"
+    features = "" if board.fpu == "none" else _FPUS[board.core, board.fpu][1]
+    target = (
+        "-target",
+        f"thumb-freestanding-{abi}",
+        "-mcpu",
+        board.core.replace("-", "_") + features,
+    )
+
+    def build_helpers(directory: Path) -> None:
+        source = str(home / "lib" / "compiler_rt.zig")
+        caches = ("--cache-dir", "zig", "--global-cache-dir", "zig")
+        options = ("-OReleaseFast", "-fstrip", "-fno-builtin", "-fno-compiler-rt")
+        sections = ("-ffunction-sections", "-fdata-sections", "-femit-bin=helpers.a")
+        run_tool((zig, "build-lib", source, *target, *options, *sections, *caches), directory)
+        shutil.rmtree(directory / "zig", ignore_errors=True)
+
+    # Unlike `zig cc`, these two leave zig's own cache alone and build no run-time library.
+    return Toolchain(
+        description,
+        (
+            *(zig, "clang", f"--target=thumbv7em-none-{abi}", *_core_flags(board)),
+            *("-munaligned-access", "-nostdinc", "-isystem", str(home / "lib" / "include")),
+        ),
+        (zig, "ld.lld"),
+        lambda: [
+            str(cached_directory("helpers", (description, *target), build_helpers) / "helpers.a")
+        ],
+    )
+
+
+def _gcc(board: Board) -> Toolchain:
+    gcc = shutil.which("arm-none-eabi-gcc")
+    if gcc is None:
+        raise ToolError(
+            "arm-none-eabi-gcc is not on PATH.",
+            "Install it (Debian: gcc-arm-none-eabi), or leave the toolchain at its default.",
+        )
+    command = (gcc, *_core_flags(board))
+
+    def libraries() -> list[str]:
+        names = ("libm.a", "libgcc.a")
+        found = (run_tool((*command, f"-print-file-name={name}")).strip() for name in names)
+        return [path for path in found if Path(path).is_absolute()]
+
+    return Toolchain(
+        f"arm-none-eabi-gcc {run_tool((gcc, '-dumpversion')).strip()}",
+        command,
+        (run_tool((gcc, "-print-prog-name=ld")).strip(),),
+        libraries,
+    )

@@ -1,0 +1,117 @@
+"""Compiles and links a bare image, or finds it in the cache."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from boardless.boards import Board
+from boardless.cache import cached_directory, content_key
+from boardless.errors import InputError
+from boardless.firmware.bare.arm_toolchain import find_arm_toolchain
+from boardless.firmware.bare.board_header import board_header
+from boardless.firmware.bare.link import IMAGE, STACK_BYTES, TEMPLATES, link_image
+from boardless.firmware.bare.toolchain import Toolchain, run_tool
+from boardless.firmware.fit import place
+from boardless.firmware.image import BuildRequest, Firmware
+from boardless.firmware.sources import LAYER_HOOK_FLAG, engine_sources, runtime_files
+
+_HERE = Path(__file__).parent
+_FOLDERS = {
+    "vectors": ("common", "cortex_m"),
+    "imxrt": ("common", "cortex_m", "imxrt"),
+    "esp32": ("common", "esp32"),
+}
+_FLAGS = (
+    *("-std=gnu11", "-O2", "-Wall", "-Wextra", "-Werror"),
+    *("-ffunction-sections", "-fdata-sections", "-fomit-frame-pointer"),
+    # Floating point must round as it does on the host, so nothing is fused.
+    *("-ffp-contract=off", "-fno-math-errno"),
+    # With this, the compiler's own <stdint.h> does not look for a C library's.
+    *("-ffreestanding", "-fbuiltin"),
+)
+_ENGINE = "engine_compiled.c"
+
+
+def find_toolchain(board: Board, name: str | None = None) -> Toolchain:
+    return find_arm_toolchain(board, name)
+
+
+def build_firmware(request: BuildRequest) -> Firmware:
+    if request.engine != "compiled" or request.compiled is None:
+        raise InputError(f"The {request.engine} engine needs Zephyr.", "Use --os zephyr.")
+    board = request.board
+    toolchain = find_toolchain(board, request.toolchain)
+    engine = engine_sources(request.compiled, request.pipeline)
+    platform = _platform_files(board)
+    headers = {name: text for name, text in platform.items() if name.endswith(".h")}
+    files = {**headers, _ENGINE: platform.pop(_ENGINE), **engine.files}
+    scripts = (path.read_text(encoding="utf-8") for path in sorted(TEMPLATES.iterdir()))
+    key = [*_flatten(platform), *_flatten(files), *scripts, f"{board.regions} {STACK_BYTES}"]
+    key += [toolchain.description, *_FLAGS, board.core, board.fpu]
+    # The identifier leaves out the tools' paths, so that it is the same on another machine.
+    build_id = int(content_key(key)[:8], 16) | 1
+
+    def build(directory: Path) -> None:
+        objects = _platform_objects(platform, toolchain)
+        objects += _compile(directory, files, toolchain, (LAYER_HOOK_FLAG,))
+        link_image(
+            directory,
+            board,
+            toolchain,
+            objects,
+            build_id,
+            lambda sizes: place(request.name, board, sizes, engine.layers),
+        )
+        for path in directory.glob("*.o"):
+            path.unlink()
+
+    return Firmware(
+        elf=cached_directory("bare", (*key, *toolchain.compile), build) / IMAGE,
+        board=board,
+        engine=request.engine,
+        os="bare",
+        compiler=toolchain.description,
+        arena_bytes=engine.arena_bytes,
+        inputs=engine.inputs,
+        outputs=engine.outputs,
+        layers=engine.layers,
+        build_id=build_id,
+    )
+
+
+def _platform_files(board: Board) -> dict[str, str]:
+    files = runtime_files() | {"bl_board.h": board_header(board)}
+    for folder in _FOLDERS[board.boot]:
+        for path in sorted((_HERE / folder).glob("*.[chS]")):
+            files[path.name] = path.read_text(encoding="utf-8")
+    return files
+
+
+def _platform_objects(files: Mapping[str, str], toolchain: Toolchain) -> list[str]:
+    """The runner and the start-up code, which every model on a board shares."""
+    flags: tuple[str, ...] = ("-include", "bl_board.h", "-fno-builtin")
+    flags += ("-fno-tree-loop-distribute-patterns",) if toolchain.is_gcc else ("-fno-unroll-loops",)
+
+    def build(directory: Path) -> None:
+        _compile(directory, files, toolchain, flags)
+
+    key = (*_flatten(files), toolchain.description, *toolchain.compile, *_FLAGS, *flags)
+    return [str(path) for path in sorted(cached_directory("runner", key, build).glob("*.o"))]
+
+
+def _compile(
+    directory: Path, files: Mapping[str, str], toolchain: Toolchain, flags: tuple[str, ...]
+) -> list[str]:
+    for name, text in files.items():
+        if Path(name).name != name or name.startswith(("-", "@")):
+            raise InputError(f"{name!r} cannot be the name of a source file.", "Use a plain name.")
+        (directory / name).write_text(text, encoding="utf-8", newline="\n")
+    sources = sorted(name for name in files if name.endswith((".c", ".S")))
+    run_tool((*toolchain.compile, *_FLAGS, *flags, "-I.", "-c", *sources), directory)
+    return [f"{Path(name).stem}.o" for name in sources]
+
+
+def _flatten(files: Mapping[str, str]) -> Iterator[str]:
+    return itertools.chain.from_iterable(sorted(files.items()))

@@ -1,0 +1,47 @@
+"""What the builder needs from a cross-compiler, and how it runs one."""
+
+from __future__ import annotations
+
+import subprocess
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from boardless.errors import ToolError
+
+_LINES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Toolchain:
+    description: str
+    """Name and version."""
+    compile: tuple[str, ...]
+    """The compiler with the flags for the board's core."""
+    link: tuple[str, ...]
+    """A linker that takes GNU ld's options."""
+    libraries: Callable[[], Sequence[str]]
+    """Arithmetic helpers. They may be slow to make, so they are asked for only when needed."""
+
+    @property
+    def is_gcc(self) -> bool:
+        return "gcc" in self.description
+
+
+def run_tool(command: Sequence[str], directory: Path | None = None) -> str:
+    try:
+        done = subprocess.run(
+            command, cwd=directory, capture_output=True, encoding="utf-8", errors="replace"
+        )
+    except OSError as error:
+        raise ToolError(
+            f"Cannot run {command[0]}: {error.strerror}.", "`boardless doctor` checks the tools."
+        ) from error
+    if done.returncode != 0:
+        lines = [line[:200] for line in (done.stderr + done.stdout).splitlines()[:_LINES_SHOWN]]
+        raise ToolError(
+            f"{Path(command[0]).name} could not build the firmware (status {done.returncode}):",
+            *lines,
+            "If the code at fault is not your own, report it with the model.",
+        )
+    return done.stdout

@@ -1,0 +1,126 @@
+"""Reads a linked image: what it loads where, its symbols and its use of each memory region."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from elftools.common.exceptions import ELFError
+from elftools.elf.constants import SH_FLAGS
+from elftools.elf.elffile import ELFFile
+
+from boardless.boards import Region
+from boardless.errors import InputError
+
+_SYMBOL = struct.Struct("<IIIBBH")
+_FUNCTION, _FILE = 2, 4
+
+
+@dataclass(frozen=True)
+class Symbol:
+    address: int
+    """Without the Thumb bit."""
+    size: int
+    is_function: bool
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    address: int
+    load_address: int
+    size: int
+    data: bytes
+    """Empty for a section that is only reserved, such as .bss."""
+
+
+@dataclass(frozen=True)
+class RegionUse:
+    name: str
+    kind: str
+    used: int
+    size: int
+
+
+@dataclass(frozen=True)
+class Elf:
+    entry: int
+    sections: tuple[Section, ...]
+    """Those that take up memory on the target."""
+    symbols: dict[str, Symbol]
+    functions: tuple[tuple[str, Symbol], ...]
+    """Every function, including static ones that share a name."""
+
+    @classmethod
+    def read(cls, path: Path) -> Elf:
+        try:
+            with path.open("rb") as stream:
+                file = ELFFile(stream)
+                named = _symbols(file)
+                functions = tuple(entry for entry in named if entry[1].is_function)
+                return cls(file["e_entry"], _sections(file), dict(named), functions)
+        except (OSError, ELFError) as error:
+            raise InputError(f"Cannot read {path} as firmware: {error}.", "Rebuild it.") from error
+
+    def section(self, name: str) -> Section | None:
+        return next((section for section in self.sections if section.name == name), None)
+
+    def read_memory(self, address: int, count: int) -> bytes:
+        """Up to `count` bytes of what the running image holds at an address."""
+        for section in self.sections:
+            offset = address - section.address
+            if 0 <= offset < len(section.data):
+                return section.data[offset : offset + count]
+        return b""
+
+    def function_at(self, address: int) -> str | None:
+        for name, symbol in self.functions:
+            if symbol.address <= address < symbol.address + symbol.size:
+                return name
+        return None
+
+    def region_use(self, regions: Iterable[Region]) -> tuple[RegionUse, ...]:
+        """Each region's use, from its start to the end of the last thing in it."""
+        spans = [(section.address, section.size) for section in self.sections]
+        spans += [(section.load_address, section.size) for section in self.sections if section.data]
+        uses = []
+        for region in regions:
+            ends = [start + size for start, size in spans if region.contains(start)]
+            used = max(ends, default=region.origin) - region.origin
+            uses.append(RegionUse(region.name, region.kind, used, region.size))
+        return tuple(uses)
+
+
+def _sections(file: ELFFile) -> tuple[Section, ...]:
+    segments = [segment for segment in file.iter_segments() if segment["p_type"] == "PT_LOAD"]
+    sections = []
+    for section in file.iter_sections():
+        if not section["sh_flags"] & SH_FLAGS.SHF_ALLOC or not section["sh_size"]:
+            continue
+        address = load_address = section["sh_addr"]
+        data = b"" if section["sh_type"] == "SHT_NOBITS" else section.data()
+        for segment in segments:
+            offset = section["sh_offset"] - segment["p_offset"]
+            if data and 0 <= offset < segment["p_filesz"]:
+                load_address = segment["p_paddr"] + offset
+        sections.append(Section(section.name, address, load_address, section["sh_size"], data))
+    return tuple(sections)
+
+
+def _symbols(file: ELFFile) -> list[tuple[str, Symbol]]:
+    # Unpacked here because pyelftools takes seconds over the symbols of a Zephyr image.
+    table = file.get_section_by_name(".symtab")
+    if table is None:
+        return []
+    names = file.get_section(table["sh_link"]).data()
+    thumb_bit = 1 if file["e_machine"] == "EM_ARM" else 0
+    symbols = []
+    for start, value, size, info, _, _ in _SYMBOL.iter_unpack(table.data()):
+        name = names[start : names.index(b"\0", start)].decode(errors="replace")
+        if name and not name.startswith("$") and info & 15 != _FILE:
+            is_function = info & 15 == _FUNCTION
+            address = value & ~thumb_bit if is_function else value
+            symbols.append((name, Symbol(address, size, is_function)))
+    return symbols

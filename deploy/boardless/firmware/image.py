@@ -1,0 +1,84 @@
+"""What a builder is asked for, and the built image as every target sees it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from boardless.boards import Board
+from boardless.compiler.result import CompiledModel, Layer
+from boardless.firmware.elf import Elf, RegionUse, Section, Symbol
+from boardless.graph.model import Graph, Tensor
+
+__all__ = ["BuildRequest", "Firmware", "Pipeline", "RegionUse", "Section", "Symbol"]
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """A recipe's own C around the model. It implements `runtime/bl_pipeline.h`."""
+
+    files: dict[str, str]
+    inputs: tuple[Tensor, ...]
+    outputs: tuple[Tensor, ...]
+
+
+@dataclass(frozen=True)
+class BuildRequest:
+    name: str
+    """What to call the model in messages."""
+    board: Board
+    compiled: CompiledModel | None = None
+    """For the `compiled` engine, under the default name "model"."""
+    graph: Graph | None = None
+    """For the `tflm` engine."""
+    engine: str = "compiled"
+    pipeline: Pipeline | None = None
+    toolchain: str | None = None
+    """"zig", "gcc" or "clang"; None picks the default for the board's core."""
+
+
+@dataclass(frozen=True)
+class Firmware:
+    elf: Path
+    board: Board
+    engine: str
+    os: str
+    compiler: str
+    """Name and version."""
+    arena_bytes: int
+    inputs: tuple[Tensor, ...]
+    outputs: tuple[Tensor, ...]
+    layers: tuple[Layer, ...]
+    """Indexed by what the layer hook is given. A recipe's C is a last layer with no operators."""
+    build_id: int = 0
+    """The value of BL_BUILD_ID, by which a real board shows that it runs this image."""
+    region_sizes: tuple[RegionUse, ...] | None = None
+    """For an image that was linked for other regions than the board file's."""
+
+    @cached_property
+    def contents(self) -> Elf:
+        return Elf.read(self.elf)
+
+    @property
+    def symbols(self) -> dict[str, Symbol]:
+        return self.contents.symbols
+
+    @cached_property
+    def regions(self) -> tuple[RegionUse, ...]:
+        return self.region_sizes or self.contents.region_use(self.board.regions)
+
+    @property
+    def flash_bytes(self) -> int:
+        return sum(use.used for use in self.regions if use.kind == "flash")
+
+    @property
+    def ram_bytes(self) -> int:
+        return sum(use.used for use in self.regions if use.kind == "ram")
+
+    def describe_layer(self, index: int | None) -> str:
+        """A phrase for messages, such as `in layer 3 (CONV_2D "expand")`."""
+        if index is None or index >= len(self.layers):
+            return "outside any layer"
+        layer = self.layers[index]
+        return f"in {layer.operators[0].describe() if layer.operators else layer.kernel}"

@@ -1,0 +1,93 @@
+"""The ESP32's LX6 as a five-stage, single-issue pipeline. docs/estimates.md has the table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from boardless.profile.result import Price
+
+TAKEN_BRANCH_EXTRA = 2
+_DIVIDE_CYCLES = 8
+
+
+@dataclass(frozen=True)
+class Instruction:
+    size: int
+    reads: tuple[int, ...] = ()
+    late_result: int | None = None
+    """The register that it loads or multiplies into, which the next instruction must wait for."""
+    is_load: bool = False
+    is_jump: bool = False
+    cycles: int = 1
+
+
+def price(code: bytes) -> Price:
+    instructions = list(decode(code))
+    cycles, pending = 0, None
+    for instruction in instructions:
+        cycles += instruction.cycles + (pending in instruction.reads)
+        pending = instruction.late_result
+    # A block that ends in no jump goes round a zero-overhead loop, which costs nothing.
+    jumps = bool(instructions) and instructions[-1].is_jump
+    loads = sum(instruction.is_load for instruction in instructions)
+    return Price(len(instructions), cycles, TAKEN_BRANCH_EXTRA * jumps, loads)
+
+
+def decode(code: bytes) -> Iterator[Instruction]:
+    offset = 0
+    while offset < len(code):
+        size = 2 if code[offset] & 8 else 3
+        word = int.from_bytes(code[offset : offset + size], "little")
+        op0, t, s, r, op1, op2 = (word >> shift & 15 for shift in range(0, 24, 4))
+        yield _narrow(op0, t, s, r) if size == 2 else _wide(op0, t, s, r, op1, op2)
+        offset += size
+
+
+def _narrow(op0: int, t: int, s: int, r: int) -> Instruction:
+    if op0 == 8:  # L32I.N
+        return Instruction(2, (s,), t, is_load=True)
+    if op0 in (9, 10):  # S32I.N, ADD.N
+        return Instruction(2, (s, t))
+    if op0 == 12:  # MOVI.N, BEQZ.N, BNEZ.N
+        return Instruction(2, (s,), is_jump=True) if t & 8 else Instruction(2)
+    if op0 == 13 and r == 15:  # RET.N, RETW.N, NOP.N
+        return Instruction(2, is_jump=t < 2)
+    return Instruction(2, (s,))
+
+
+def _wide(op0: int, t: int, s: int, r: int, op1: int, op2: int) -> Instruction:
+    if op0 == 0:
+        return _register_form(t, s, r, op1, op2)
+    if op0 == 1:  # L32R
+        return Instruction(3, (), t, is_load=True)
+    if op0 == 2 and r in (0, 1, 2, 9):  # L8UI, L16UI, L32I, L16SI
+        return Instruction(3, (s,), t, is_load=True)
+    if op0 == 2:  # stores, MOVI, ADDI, ADDMI
+        return Instruction(3, (s, t) if r in (4, 5, 6) else () if r == 10 else (s,))
+    if op0 == 3:  # floating-point loads and stores
+        return Instruction(3, (s,), is_load=not r & 4)
+    if op0 == 4:  # MAC16, some of which load as they multiply
+        loads = op2 in (0, 1, 4, 5, 8, 9)
+        reads = (s,) * (loads or op2 in (3, 7)) + (t,) * (op2 in (4, 5, 6, 7))
+        return Instruction(3, reads, is_load=loads)
+    if op0 == 5 or (op0 == 6 and t & 3 == 0):  # CALL, J
+        return Instruction(3, is_jump=True)
+    is_entry_or_loop = op0 == 6 and (t == 3 or (t == 7 and r == 8))
+    return Instruction(3, (s, t) if op0 == 7 else (s,), is_jump=not is_entry_or_loop)
+
+
+def _register_form(t: int, s: int, r: int, op1: int, op2: int) -> Instruction:
+    if (op1, op2, r) == (0, 0, 0):  # RET, RETW, JX, CALLX
+        return Instruction(3, (s,), is_jump=True)
+    if (op1 == 1 and op2 in (12, 13)) or (op1 == 2 and op2 in (8, 10, 11)):  # multiplies
+        return Instruction(3, (s, t), r)
+    if op1 == 2 and op2 >= 12:  # QUO, REM
+        return Instruction(3, (s, t), cycles=_DIVIDE_CYCLES)
+    if (op1, op2) == (3, 0):  # RSR
+        return Instruction(3, (), t)
+    if op1 in (4, 5) or (op1 == 1 and op2 in (2, 3, 4, 9, 11)) or (op1, op2) in ((3, 1), (0, 6)):
+        return Instruction(3, (t,))  # EXTUI, right shifts, WSR, NEG, ABS
+    if (op1 == 1 and op2 in (0, 1, 10)) or (op1, op2) in ((3, 2), (3, 3), (0, 4)):
+        return Instruction(3, (s,))  # left shifts, SEXT, CLAMPS, setting SAR
+    return Instruction(3, () if op1 >= 10 else (s, t))

@@ -1,0 +1,211 @@
+"""Runs a bare Cortex-M image in Unicorn, with the board's memory and nothing else mapped."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+import time
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import unicorn as uc
+from unicorn import arm_const as arm
+from unicorn.unicorn_py3.unicorn import uclib
+
+from boardless.errors import TargetError
+from boardless.firmware import Firmware
+from boardless.profile import Block, LayerCost, price_layers
+from boardless.targets.adapter import Adapter
+from boardless.targets.faults import fault_error
+from boardless.targets.protocol import NO_LAYER
+from boardless.targets.trace import count_blocks
+
+_CPUS = {"cortex-m4": arm.UC_CPU_ARM_CORTEX_M4, "cortex-m7": arm.UC_CPU_ARM_CORTEX_M7}
+_NEVER = 0xFFFF_FFF0
+_TRACING_SLOWDOWN = 4
+_STACK_REACH = 1 << 16
+_BLOCK_HOOK = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_uint64, ctypes.c_uint32)
+_ACCESSES = {
+    uc.UC_MEM_READ_UNMAPPED: "it read {:#010x}, where the board has no memory",
+    uc.UC_MEM_WRITE_UNMAPPED: "it wrote to {:#010x}, where the board has no memory",
+    uc.UC_MEM_FETCH_UNMAPPED: "it jumped to {:#010x}, where the board has no memory",
+    uc.UC_MEM_WRITE_PROT: "it wrote to {:#010x}, which is in flash",
+    uc.UC_MEM_FETCH_PROT: "it jumped to {:#010x}, where there is no code",
+}
+_EXCEPTIONS = {
+    1: "it met an undefined instruction",
+    4: "it made an unaligned access",
+    7: "it met a breakpoint",
+    17: "it used the FPU, which is off or absent",
+    18: "it left Thumb state",
+    22: "it made an unaligned access",
+}
+
+
+class UnicornAdapter(Adapter):
+    """The port's functions are served from here; the rest of the image runs as it would."""
+
+    name = "unicorn"
+    version = uc.__version__
+
+    def __init__(self, firmware: Firmware) -> None:
+        super().__init__(firmware)
+        self._incoming, self._outgoing = bytearray(), bytearray()
+        self._fault: str | None = None
+        self._stopped = False
+        self._tracing = False
+        self._cpu: Any = uc.Uc(uc.UC_ARCH_ARM, uc.UC_MODE_THUMB | uc.UC_MODE_MCLASS)
+        self._cpu.ctl_set_cpu_model(_CPUS[firmware.board.core])
+        self._load()
+        self._cpu.hook_add(uc.UC_HOOK_MEM_INVALID, self._on_bad_access)
+        self._cpu.hook_add(uc.UC_HOOK_INTR, self._on_exception)
+        self._hook("bl_port_init", lambda *_: self._return(0))
+        self._hook("bl_port_read", self._port_read)
+        self._hook("bl_port_write", self._port_write)
+        self._hook("bl_port_cycles", lambda *_: self._return(self.cycles()))
+        self._resume = firmware.symbols["bl_reset_core"].address
+
+    def cycles(self) -> int:
+        """What the firmware reads from its cycle counter. Unicorn has none."""
+        return 0
+
+    def write(self, data: bytes) -> None:
+        self._incoming += data
+
+    def read(self, timeout: float) -> bytes:
+        if self._incoming and not self._stopped:
+            self._run(timeout * (_TRACING_SLOWDOWN if self._tracing else 1))
+        data = bytes(self._outgoing)
+        self._outgoing.clear()
+        return data
+
+    def close(self) -> None:
+        # The hooks refer to this adapter, so without this the memory waits for the collector.
+        self._cpu = None
+
+    def current_layer(self) -> int:
+        address = self.firmware.symbols["bl_current_layer"].address
+        return int.from_bytes(self._cpu.mem_read(address, 4), "little")
+
+    def count(self, invoke: Callable[[], object]) -> Sequence[LayerCost]:
+        counts: defaultdict[int, Counter[Block]] = defaultdict(Counter)
+        trace = array("Q")
+        append = trace.append
+
+        def on_layer(*_: object) -> None:
+            layer = self.current_layer()
+            if layer != NO_LAYER:
+                count_blocks(np.array(trace, np.uint64), counts[layer])
+            del trace[:]
+
+        # This runs millions of times, so it goes to the library without the binding's wrappers.
+        on_block = _BLOCK_HOOK(lambda _, address, size: append(size << 32 | address))
+        handle = ctypes.c_size_t()
+        everywhere = (ctypes.c_uint64(1), ctypes.c_uint64(0))
+        uclib.uc_hook_add(
+            self._cpu._uch, ctypes.byref(handle), uc.UC_HOOK_BLOCK, on_block, None, *everywhere
+        )
+        layer_hook = self._hook("bl_layer_hook", on_layer)
+        self._set_tracing(True)
+        try:
+            invoke()
+        finally:
+            uclib.uc_hook_del(self._cpu._uch, handle)
+            self._cpu.hook_del(layer_hook)
+            self._set_tracing(False)
+        return price_layers(self.firmware, counts)
+
+    def _set_tracing(self, tracing: bool) -> None:
+        """Hooks are built into translated code, so that has to go whenever they change."""
+        self._tracing = tracing
+        code = self.firmware.contents.section(".code")
+        assert code is not None
+        for page in range(code.address & -1024, code.address + code.size, 1024):
+            self._cpu.ctl_remove_cache(page, page + 1024)
+
+    def _load(self) -> None:
+        contents = self.firmware.contents
+        code = contents.symbols["bl_layer_hook"].address
+        for region in self.firmware.board.regions:
+            access = uc.UC_PROT_READ | (uc.UC_PROT_WRITE if region.kind == "ram" else 0)
+            if region.kind == "flash" or region.contains(code):
+                access |= uc.UC_PROT_EXEC
+            self._cpu.mem_map(region.origin, region.size, access)
+            if region.kind == "ram":
+                # Real RAM does not start as zeros.
+                self._cpu.mem_write(region.origin, b"\xde" * region.size)
+        for section in contents.sections:
+            if section.data:
+                self._cpu.mem_write(section.load_address, section.data)
+
+    def _run(self, timeout: float) -> None:
+        """Runs until the firmware waits for input, on a thread so that Ctrl-C gets through."""
+
+        def emulate() -> None:
+            try:
+                self._cpu.emu_start(self._resume | 1, _NEVER)
+            except uc.UcError as error:
+                invalid = error.errno == uc.UC_ERR_INSN_INVALID
+                self._fault = self._fault or (_EXCEPTIONS[1] if invalid else str(error))
+
+        # Processor time, so that a busy machine is not mistaken for a hang.
+        deadline = time.process_time() + timeout
+        worker = threading.Thread(target=emulate, daemon=True)
+        worker.start()
+        try:
+            while worker.is_alive() and time.process_time() < deadline:
+                worker.join(0.1)
+        finally:
+            while worker.is_alive():
+                self._stopped = True
+                self._cpu.emu_stop()
+                worker.join(0.1)
+        if self._fault:
+            self._stopped = True
+            raise self._crash(self._fault)
+
+    def _crash(self, what: str) -> TargetError:
+        pc = self._cpu.reg_read(arm.UC_ARM_REG_PC)
+        return fault_error(self.firmware, what, self.current_layer(), pc)
+
+    def _hook(self, function: str, callback: Callable[..., None]) -> Any:
+        address = self.firmware.symbols[function].address
+        return self._cpu.hook_add(uc.UC_HOOK_CODE, callback, begin=address, end=address)
+
+    def _arguments(self) -> tuple[int, int]:
+        return self._cpu.reg_read(arm.UC_ARM_REG_R0), self._cpu.reg_read(arm.UC_ARM_REG_R1)
+
+    def _return(self, value: int) -> None:
+        self._cpu.reg_write(arm.UC_ARM_REG_R0, value)
+        self._cpu.reg_write(arm.UC_ARM_REG_PC, self._cpu.reg_read(arm.UC_ARM_REG_LR))
+
+    def _port_read(self, _: object, address: int, *__: object) -> None:
+        if not self._incoming:
+            self._resume = address
+            self._cpu.emu_stop()
+            return
+        buffer, capacity = self._arguments()
+        data = bytes(self._incoming[:capacity])
+        del self._incoming[:capacity]
+        self._cpu.mem_write(buffer, data)
+        self._return(len(data))
+
+    def _port_write(self, *_: object) -> None:
+        self._outgoing += self._cpu.mem_read(*self._arguments())
+        self._return(0)
+
+    def _on_bad_access(self, _: object, access: int, address: int, *__: object) -> bool:
+        limit = self.firmware.symbols["bl_stack_limit"].address
+        pointer = self._cpu.reg_read(arm.UC_ARM_REG_SP)
+        if limit - _STACK_REACH < address < limit and pointer < limit + 256:
+            self._fault = "its stack overflowed"
+        else:
+            self._fault = _ACCESSES.get(access, "it accessed {:#010x}").format(address)
+        return False
+
+    def _on_exception(self, _: object, number: int, *__: object) -> None:
+        self._fault = _EXCEPTIONS.get(number, f"it took exception {number}")
+        self._cpu.emu_stop()
