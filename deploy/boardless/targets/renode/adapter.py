@@ -1,0 +1,128 @@
+"""The byte stream and the profile of firmware that runs in Renode."""
+
+import base64
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from boardless.errors import TargetError
+from boardless.firmware import Firmware
+from boardless.profile import LayerCost, price_layers
+from boardless.targets.adapter import Adapter
+from boardless.targets.faults import fault_error
+from boardless.targets.protocol import Decoder
+from boardless.targets.renode.blocks import basic_blocks
+from boardless.targets.renode.install import require_renode
+from boardless.targets.renode.log import Fault
+from boardless.targets.renode.machine import Machine, address_of
+from boardless.targets.renode.process import RenodeProcess
+
+# A slice of virtual time grows until it holds about this many instructions.
+_SLICE_INSTRUCTIONS = 4_000_000
+_SHORTEST_SLICE_US = 1_000
+_LONGEST_SLICE_US = 256_000
+_BOOT_SECONDS = 10.0
+# A slow host is not a hang: a time-out waits, within reason, for this much work in each second.
+_INSTRUCTIONS_A_SECOND = 5_000_000
+_MOST_PATIENCE = 10
+# An interrupt handler empties the UART into a small buffer, so it must not get too much at once.
+_BURST_BYTES = {"bare": 1 << 16, "zephyr": 16}
+_ARM_R0 = 0
+# Before its ENTRY instruction, a function reached by CALL8 has its first argument in a10.
+_XTENSA_A10 = 99
+
+
+class RenodeAdapter(Adapter):
+    """Virtual time passes only while the host waits in `read`."""
+
+    name = "renode"
+
+    def __init__(self, firmware: Firmware) -> None:
+        super().__init__(firmware)
+        machine = Machine.of(firmware)
+        runner = address_of(firmware, "bl_runner_main")
+        hook = address_of(firmware, "bl_layer_hook")
+        renode = require_renode()
+        self.version = renode.version
+        self._instructions = 0
+        self._slice_us = _SHORTEST_SLICE_US
+        self._unread = b""
+        self._renode = RenodeProcess(renode.executable, machine, self._explain)
+        try:
+            self._renode.request("layers", hook, _ARM_R0 if firmware.board.is_arm else _XTENSA_A10)
+            self._boot(runner)
+        except BaseException:
+            self.close()
+            raise
+
+    def write(self, data: bytes) -> None:
+        burst = _BURST_BYTES[self.firmware.os]
+        self._renode.request("send", base64.b64encode(data).decode(), burst)
+        self._slice_us = _SHORTEST_SLICE_US
+
+    def read(self, timeout: float) -> bytes:
+        if not self._unread:
+            self._run_until(lambda _: bool(self._unread), timeout)
+        data, self._unread = self._unread, b""
+        return data
+
+    def close(self) -> None:
+        self._renode.close()
+
+    def count(self, invoke: Callable[[], object]) -> Sequence[LayerCost]:
+        self._renode.request("record")
+        invoke()
+        rows = self._renode.request("blocks")["blocks"]
+        return price_layers(self.firmware, basic_blocks(self.firmware, rows))
+
+    def current_layer(self) -> int | None:
+        symbol = self.firmware.symbols.get("bl_current_layer")
+        return None if symbol is None else int(self._renode.request("peek", symbol.address)["word"])
+
+    def _boot(self, runner: int) -> None:
+        """Bytes sent before the firmware has set up its UART would be lost."""
+        self._renode.request("watch", runner)
+        state = self._run_until(lambda state: bool(state["reached"]), _BOOT_SECONDS)
+        if not state["reached"]:
+            function = self.firmware.contents.function_at(state["pc"])
+            raise TargetError(
+                f"The firmware did not finish booting on {self.firmware.board.name} in Renode.",
+                f"It is at {state['pc']:#010x}" + (f", in {function}." if function else "."),
+                *self._last_words(),
+                "It may be waiting for a peripheral that the platform does not model.",
+            )
+
+    def _run_until(self, done: Callable[[dict[str, Any]], bool], timeout: float) -> dict[str, Any]:
+        started, first_instruction, virtual_us = time.monotonic(), self._instructions, 0
+        while True:
+            virtual_us += self._slice_us
+            state = self._run_slice()
+            waited = time.monotonic() - started
+            worked = (self._instructions - first_instruction) / _INSTRUCTIONS_A_SECOND
+            spent = max(virtual_us / 1e6, min(waited, worked), waited / _MOST_PATIENCE)
+            if done(state) or spent >= timeout:
+                return state
+
+    def _run_slice(self) -> dict[str, Any]:
+        state = self._renode.request("run", self._slice_us)
+        self._unread += base64.b64decode(state["output"])
+        if state["bad_accesses"] or state["halted"]:
+            self._renode.raise_logged_failure()
+        if state["resets"]:
+            raise self._explain(Fault("it reset the chip", None))
+        executed = state["instructions"] - self._instructions
+        self._instructions = state["instructions"]
+        if executed < _SLICE_INSTRUCTIONS / 2:
+            self._slice_us = min(2 * self._slice_us, _LONGEST_SLICE_US)
+        elif executed > 2 * _SLICE_INSTRUCTIONS:
+            self._slice_us = max(self._slice_us // 4, _SHORTEST_SLICE_US)
+        return state
+
+    def _explain(self, fault: Fault) -> TargetError:
+        return fault_error(self.firmware, fault.what, fault.layer, fault.pc)
+
+    def _last_words(self) -> list[str]:
+        decoder = Decoder()
+        decoder.feed(self._unread)
+        text = decoder.console_text()
+        return [f"The last that it printed: {text}"] if text else []

@@ -1,0 +1,44 @@
+"""Turns Renode's runs of instructions into the blocks that the cycle models price."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+from boardless.errors import TargetError
+from boardless.firmware import Firmware
+from boardless.profile import Block
+
+_LONGEST_INSTRUCTION = 4
+
+
+def basic_blocks(firmware: Firmware, rows: Iterable[Sequence[int]]) -> dict[int, Counter[Block]]:
+    """Each row is (layer, address, instructions, the address that came next, times)."""
+    length_of = _thumb_length if firmware.board.is_arm else _xtensa_length
+
+    @cache
+    def size_of(address: int, instructions: int) -> int:
+        code = firmware.contents.read_memory(address, instructions * _LONGEST_INSTRUCTION)
+        size = 0
+        for _ in range(instructions):
+            if size + 2 > len(code):
+                raise TargetError(
+                    f"The firmware ran code at {address + size:#010x}, which is not in its image.",
+                    f"The image is {firmware.elf}.",
+                )
+            size += length_of(code[size : size + 2])
+        return size
+
+    counts: dict[int, Counter[Block]] = defaultdict(Counter)
+    for layer, address, instructions, following, times in rows:
+        if layer < len(firmware.layers):
+            size = size_of(address, instructions)
+            counts[layer][Block(address, size, following != address + size)] += times
+    return dict(counts)
+
+
+def _thumb_length(start: bytes) -> int:
+    return 4 if start[1] >= 0xE8 else 2
+
+
+def _xtensa_length(start: bytes) -> int:
+    return 2 if start[0] & 0x8 else 3

@@ -1,0 +1,75 @@
+"""Reads Renode's console. Renode exits 0 after a script error and only warns of a bad access."""
+
+import re
+from collections import deque
+from dataclasses import dataclass
+
+_STEERING = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|\x1b\].*?\x07|[\r\x00]")
+_LOGGED = re.compile(r"\d\d:\d\d:\d\d\.\d+ \[[A-Z]+\] ")
+_PROMPT = re.compile(r"\([^()]*\) ")
+_BAD_ACCESS = re.compile(
+    r"(?:\[\w+: (?P<pc>0x[0-9A-F]+)\] )?(?:\(tag: .*\) )?(?P<kind>Read|Write)\w+ "
+    r"(?:from|to) non existing peripheral at (?P<address>0x[0-9A-F]+)"
+)
+_ABORT = re.compile(r"CPU abort \[PC=(?P<pc>0x[0-9A-F]+)\]: (?P<why>.*?)\.*$")
+_LAYER = re.compile(r"Entering layer (\d+)")
+_NOT_BOOTABLE = "PC does not lay in memory"
+_SCRIPT_ERROR = re.compile(
+    r"There was an error executing command|Errors during compilation|No such command or device"
+    r"|Could not (?:find|tokenize|resolve)|Bad parameters for command|File does not exist"
+)
+_CRASH = re.compile(r"Fatal error:|Unhandled [Ee]xception|Native Crash Reporting")
+_MAX_DETAILS = 8
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that the firmware did wrong."""
+
+    what: str
+    pc: int | None
+    layer: int | None = None
+
+
+class ConsoleLog:
+    """Keeps the first failure and the last few lines."""
+
+    def __init__(self) -> None:
+        self.fault: Fault | None = None
+        self.layer: int | None = None
+        self.script_error: list[str] = []
+        self.tail: deque[str] = deque(maxlen=_MAX_DETAILS)
+
+    def add(self, raw_line: str) -> None:
+        line = _STEERING.sub("", raw_line).rstrip()
+        if prompt := _PROMPT.match(line + " "):
+            line = line[prompt.end() :]
+        if not line:
+            return
+        if entered := _LAYER.search(line):
+            self.layer = int(entered[1])
+            return
+        self.tail.append(line)
+        if self.script_error:
+            if len(self.script_error) < _MAX_DETAILS and not _LOGGED.match(line):
+                self.script_error.append(line)
+        elif self.fault is None:
+            if _LOGGED.match(line):
+                self.fault = _fault_in(line, self.layer)
+            elif _SCRIPT_ERROR.search(line) or _CRASH.search(line):
+                self.script_error.append(line)
+
+
+def _fault_in(line: str, layer: int | None) -> Fault | None:
+    if access := _BAD_ACCESS.search(line):
+        verb = "read from" if access["kind"] == "Read" else "wrote to"
+        return Fault(
+            f"it {verb} {int(access['address'], 16):#010x}, where the platform has nothing",
+            int(access["pc"], 16) if access["pc"] else None,
+            layer,
+        )
+    if abort := _ABORT.search(line):
+        return Fault(f"the CPU stopped ({abort['why']})", int(abort["pc"], 16), layer)
+    if _NOT_BOOTABLE in line:
+        return Fault("its vector table does not point into the board's memory", None)
+    return None
