@@ -98,6 +98,19 @@ def extract(
     )
 
 
+def transposed(
+    lowering: Lowering, operator: Operator, source: Tensor, order: Sequence[int]
+) -> Tensor:
+    """A working copy of `source` with its axes in the order that a kernel needs."""
+    shape = tuple(source.shape[axis] for axis in order)
+    result = Tensor(f"{source.name}/transposed", shape, source.dtype, source.quantization)
+    if source.data is None:
+        extract(lowering, operator, source, layout(source).transpose(order), result)
+    else:
+        result.data = source.data.transpose(order)
+    return result
+
+
 def gather(
     lowering: Lowering, operator: Operator, source: Tensor, picks: Sequence[Array], output: Tensor
 ) -> None:

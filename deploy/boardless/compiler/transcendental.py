@@ -65,3 +65,17 @@ def tanh(values: Array, fraction_bits: int) -> Array:
 def input_radius(integer_bits: int, shift: int) -> int:
     """The stored difference beyond which a value scaled by 2**shift leaves the format."""
     return math.floor((2**integer_bits - 1) * 2.0 ** (31 - integer_bits - shift))
+
+
+def inverse_sqrt(value: int) -> tuple[int, int]:
+    """1 / sqrt(value) as a significand and a shift, after five rounds of Newton's method."""
+    if value <= 1:
+        return ONE, 0
+    pairs = (29 - value.bit_length()) // 2
+    half = int(rounding_shift(value << 2 * pairs >> 1, 1))
+    x = np.asarray(2**28)
+    for _ in range(5):
+        cube = _saturate(_times(_times(x, x), x) << 6)
+        x = _saturate((_times(3 << 27, x) - _times(half, cube)) << 3)
+    significand, shift = int(_times(x, _fixed(math.sqrt(0.5)))), pairs - 11
+    return significand << max(shift, 0), min(shift, 0)

@@ -23,4 +23,22 @@ BL_KERNEL void bl_gather(const bl_gather_t *params, const void *input, void *out
     }
 }
 
+/* In each block of `entries` runs, those at `count` positions that are known only now. */
+typedef struct {
+    int32_t blocks, entries, count, run;
+} bl_embed_t;
+
+BL_KERNEL void bl_embed(const bl_embed_t *params, const void *table, const void *positions,
+                        void *output) {
+    const bl_embed_t p = *params;
+    int8_t *to = output;
+    for (int32_t block = 0; block < p.blocks; block++) {
+        BL_ROLLED for (int32_t i = 0; i < p.count; i++, to += p.run) {
+            const int32_t position = (int32_t)bl_read_word((const int8_t *)positions + 4 * i);
+            const int32_t entry = block * p.entries + bl_clamp(position, 0, p.entries - 1);
+            bl_copy_run((const int8_t *)table + entry * p.run, to, p.run);
+        }
+    }
+}
+
 #endif
