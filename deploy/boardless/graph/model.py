@@ -48,8 +48,8 @@ class Tensor:
     """State that lasts from one inference to the next."""
     index: int | None = None
     """Position in the file that was read; None for a tensor that a rewrite made or changed."""
-    has_open_axis: bool = False
-    """The converter left an axis open, so `shape` may be only a placeholder."""
+    open_axes: tuple[int, ...] = ()
+    """The axes that the converter left open, where `shape` holds only a placeholder."""
     foreign_type: str = ""
     """Names a storage that NumPy lacks, such as STRING or INT4; `dtype` then means nothing."""
 
@@ -89,6 +89,13 @@ class Operator:
     @property
     def name(self) -> str:
         return self.outputs[0].name if self.outputs else ""
+
+    def operand(self, position: int) -> Tensor:
+        """An input that must be there."""
+        tensor = self.inputs[position] if position < len(self.inputs) else None
+        if tensor is None:
+            raise IndexError(f"its input {position} is missing")
+        return tensor
 
     def describe(self) -> str:
         return f'layer {self.index} ({self.custom_code or self.kind} "{self.name}")'

@@ -149,7 +149,7 @@ def _read_tensor(table: Table, index: int, buffers: list[Array]) -> Tensor:
         _read_quantization(table.table(4), index, shape),
         is_variable=bool(table.integer(5, "B")),
         index=index,
-        has_open_axis=-1 in table.numbers(7, "<i4"),
+        open_axes=tuple(i for i, n in enumerate(table.numbers(7, "<i4")[: len(shape)]) if n < 0),
     )
     # An empty axis must not hide a vast one, which NumPy would refuse to shape.
     if math.prod(max(n, 1) for n in shape) * tensor.dtype.itemsize > limits.MAX_TENSOR_BYTES:

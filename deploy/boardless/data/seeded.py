@@ -1,0 +1,86 @@
+"""Inputs for a check that was given none.
+
+Full-range noise drives most trained networks to one saturated answer, which hides errors. So
+most samples are gentler, each with its own strength, smoothness and level, and three in every
+sixteen are the extremes, where overflow would show.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from boardless.data.quantization import dequantize
+from boardless.errors import InputError
+from boardless.graph.model import Array, Graph, Tensor
+
+_CYCLE = 16
+_EXTREMES = {1: "both", 4: "lowest", 6: "highest"}
+_FULL_RANGE = 3
+_STRENGTHS = (0.08, 0.25, 0.03, 0.15, 0.4, 0.05, 0.015)
+"""Standard deviations, as fractions of the range."""
+
+
+def seeded_inputs(graph: Graph, count: int = 8, seed: int = 0) -> list[Array]:
+    """One array per input, sample first. A larger count keeps the earlier samples."""
+    if count < 1 or seed < 0:
+        raise InputError(
+            f"Cannot make {count} inputs from seed {seed}.",
+            "Ask for at least one input, and a seed that is not negative.",
+        )
+    inputs = []
+    for position, tensor in enumerate(graph.inputs):
+        stored = stored_form(graph, tensor)
+        # NumPy keeps this generator's streams the same in every version.
+        random = np.random.RandomState([seed % 2**32, position])
+        samples = np.stack([_sample(random, stored, number) for number in range(count)])
+        if stored is not tensor:
+            jitter = np.random.RandomState(position).uniform(-0.6, 0.6, samples.shape)
+            samples = dequantize(samples + jitter, stored)
+        inputs.append(samples.astype(tensor.dtype))
+    return inputs
+
+
+def stored_form(graph: Graph, tensor: Tensor) -> Tensor:
+    """The tensor that gives an input its range: itself, or what a float input is quantised to."""
+    if tensor.dtype.kind == "f":
+        for operator in graph.operators:
+            if operator.kind == "QUANTIZE" and tensor in operator.inputs and operator.outputs:
+                return operator.outputs[0]
+    return tensor
+
+
+def _range(tensor: Tensor) -> tuple[int, int]:
+    if tensor.dtype.kind in "iu" and tensor.dtype.itemsize <= 2:
+        return int(np.iinfo(tensor.dtype).min), int(np.iinfo(tensor.dtype).max)
+    # Wide integers are usually indices, of which only the first are sure to be valid.
+    return (-4, 4) if tensor.dtype.kind == "f" else (0, 1)
+
+
+def _sample(random: np.random.RandomState, tensor: Tensor, number: int) -> Array:
+    low, high = _range(tensor)
+    match _EXTREMES.get(number % _CYCLE):
+        case "both":
+            return np.asarray(random.choice([low, high], tensor.shape))
+        case "lowest":
+            return np.full(tensor.shape, low)
+        case "highest":
+            return np.full(tensor.shape, high)
+    if number % _CYCLE == _FULL_RANGE or tensor.size == 1:
+        return np.asarray(random.randint(low, high + 1, tensor.shape))
+    noise = np.asarray(random.standard_normal(tensor.shape))
+    if number % 2 == 0:
+        noise = _smooth(noise) + 0.2 * noise
+    # Real zero is the usual level of a signed signal. Images and spectra lie all to one side.
+    level = float(tensor.zero_point)
+    if min(level - low, high - level) < (high - low) / 10:
+        level = random.uniform(0.85 * low + 0.15 * high, 0.4 * low + 0.6 * high)
+    values = level + noise * _STRENGTHS[number % len(_STRENGTHS)] * (high - low)
+    return np.asarray(np.clip(values if tensor.dtype.kind == "f" else np.round(values), low, high))
+
+
+def _smooth(noise: Array) -> Array:
+    for axis, length in enumerate(noise.shape):
+        if length >= 8:
+            walk = np.cumsum(noise, axis)
+            noise = walk - walk.mean(axis, keepdims=True)
+    return noise / (noise.std() or 1)

@@ -1,0 +1,212 @@
+"""Reads a table of numbers from text, as spreadsheets, pandas, NumPy and loggers write it."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from boardless.errors import InputError
+from boardless.files import read_text
+from boardless.graph.model import Array
+
+_DELIMITERS = (";", "\t", "|", ",", " ")
+_LINES_TO_JUDGE_BY = 40
+_TIDY = str.maketrans(
+    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
+)
+_WHOLE = re.compile(r"[+-]?\d+", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)|#?n/?a|null|none|#[a-z/0]+[!?]|[-?]", re.I)
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    delimiter: str
+    header: list[str] | None
+    rows: list[list[str]]
+    lines: list[int]
+    """Each row's line in the file, which is its row number in a spreadsheet."""
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0])
+
+    def columns_named(self, names: Sequence[str]) -> list[int]:
+        return [i for i, name in enumerate(self.header or ()) if name.lower() in names]
+
+    def where(self, row: int, column: int) -> str:
+        name = f" ({self.header[column][:40]!r})" if self.header and self.header[column] else ""
+        return f"{self.path}, row {self.lines[row]}, column {column + 1}{name}"
+
+    def may_be_decimal_commas(self) -> bool:
+        """Whether the two columns could be one, cut at its decimal commas."""
+        return (self.delimiter, self.width, self.header) == (",", 2, None) and all(
+            _WHOLE.fullmatch(whole) and fraction.isdigit() for whole, fraction in self.rows
+        )
+
+    def numbers(self, columns: Sequence[int]) -> Array:
+        """Finite values: integers if every one is written as such, else floats."""
+        cells = [row[column] for row in self.rows for column in columns]
+
+        def refuse(index: int, cause: str, next_step: str) -> InputError:
+            where = self.where(index // len(columns), columns[index % len(columns)])
+            return InputError(f"{where}: {cause}.", next_step)
+
+        marks: dict[str, int] = {}
+        unsure: dict[str, int] = {}
+        for index, cell in enumerate(cells):
+            is_plain, grouped = _NUMBER.fullmatch(cell), _GROUPED.fullmatch(cell)
+            if not is_plain and not grouped:
+                cause = f"{cell[:40]!r} is not a finite number" if cell else "the value is missing"
+                raise refuse(index, cause, "Correct the value, or remove the row.")
+            if grouped and not is_plain:
+                cells[index] = cell = cell.replace(grouped[1], "")
+            for mark in ".,":
+                if mark in cell:
+                    (unsure if grouped and is_plain else marks).setdefault(mark, index)
+        seen = unsure | marks
+        if len(seen) > 1:
+            first, second = sorted(seen.values())
+            cause = f"{cells[second]!r} and the earlier {cells[first]!r} mix points and commas"
+            raise refuse(second, cause, "Use one decimal mark, and no thousands separators.")
+        if "," in unsure and not marks and self.delimiter != ";":
+            cause = f"the comma in {cells[unsure[',']]!r} may mark decimals or thousands"
+            raise refuse(unsure[","], cause, "Use decimal points, and no thousands separators.")
+        values = np.array([float(cell.replace(",", ".")) for cell in cells])
+        for index in np.flatnonzero(~np.isfinite(values))[:1].tolist():
+            raise refuse(index, f"{cells[index][:40]!r} is too large", "Correct the value.")
+        if np.abs(values).max() < 2**53 and all(map(_WHOLE.fullmatch, cells)):
+            values = values.astype(np.int64)
+        return values.reshape(len(self.rows), len(columns))
+
+
+def read_table(path: Path) -> Table:
+    text = read_text(path).translate(_TIDY).rstrip("\0")
+    if "\0" in text:
+        raise InputError(
+            f"{path} is binary, but neither a .npy nor a .npz file.",
+            "Save the data with numpy.save, or as CSV.",
+        )
+    lines = {n: line for n, line in enumerate(text.split("\n"), 1) if line.strip()}
+    comments = [n for n, line in lines.items() if _is_comment(line)]
+    body = {n: line for n, line in lines.items() if not _is_comment(line)}
+    delimiter = _choose_delimiter(list(body.values()))
+    try:
+        rows = {n: cells for n, line in body.items() if (cells := _split(line, delimiter))}
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table: {error}.", "Save it as CSV.") from None
+    numeric = [row for row in rows.values() if any(map(_is_value, row))]
+    if not numeric:
+        raise InputError(
+            f"{path} holds no numbers.", "Give a .npy or .npz file, or a CSV with a sample a row."
+        )
+    widths = [len(row) for row in numeric]
+    width = max(dict.fromkeys(widths), key=lambda w: (widths.count(w), w))
+
+    header = None
+    for number, row in list(rows.items()):
+        if not _is_heading(row, width, path, number, rows):
+            break
+        del rows[number]
+        header = row if len(row) == width else header
+    if not rows:
+        raise InputError(f"{path} has a header but no rows of numbers.", "Add the samples.")
+    if header is None and comments and comments[0] < min(rows):
+        # numpy.savetxt writes its header as a comment.
+        last = lines[max(n for n in comments if n < min(rows))].strip().lstrip("#/")
+        header = names if len(names := _split(last[:100_000], delimiter)) == width else None
+    for number, row in rows.items():
+        if len(row) != width:
+            raise InputError(
+                f"{path}, row {number}: it has {len(row)} values where the others have {width}.",
+                "Complete the row, or remove it.",
+            )
+    return Table(path, delimiter, header, list(rows.values()), list(rows))
+
+
+def _is_value(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in (_NUMBER, _GROUPED, _NOT_FINITE))
+
+
+def _is_comment(line: str) -> bool:
+    line = line.strip()
+    return line.startswith(("#", "//")) and not _NOT_FINITE.match(line)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    """The cells, less the empty ones with which spreadsheets fill out a row."""
+    line = line.strip(" ")
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _choose_delimiter(lines: list[str]) -> str:
+    """The one that yields most numbers. A comma that may be a decimal mark yields to the others."""
+    sample = lines[-_LINES_TO_JUDGE_BY:]
+
+    def score(delimiter: str) -> tuple[float, bool]:
+        try:
+            rows = [_split(line[:10_000], delimiter) for line in sample]
+        except csv.Error:
+            return 0, False
+        share = sum(sum(map(_is_value, row)) / len(row) for row in rows if row)
+        return share, any(delimiter in line.strip(" ") for line in sample)
+
+    scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
+    present = [delimiter for delimiter in _DELIMITERS if scores[delimiter][1]]
+    best = max(present, key=lambda delimiter: scores[delimiter][0], default=";")
+    if best in ", " and _is_single_column(lines, best):
+        return ";"
+    return best
+
+
+def _is_single_column(lines: list[str], delimiter: str) -> bool:
+    """Whether the commas or spaces are only decimal marks, or belong to a title."""
+    lines = [line.strip() for line in lines]
+    values = [line for line in lines if _NUMBER.fullmatch(line.strip('"'))]
+    if len(values) < max(len(lines) - 3, 1) or lines[-1] != values[-1]:
+        return False
+    if delimiter == " " or any(delimiter not in line for line in values):
+        return True
+    # Two columns would have a heading with two names.
+    headings = lines[: len(lines) - len(values)]
+    return bool(headings) and delimiter not in headings[-1] and " " not in headings[-1]
+
+
+def _is_heading(
+    row: list[str], width: int, path: Path, line: int, rows: dict[int, list[str]]
+) -> bool:
+    values = sum(map(_is_value, row))
+    if len(row) != width:
+        return values < len(row) and not _is_value(row[0]) and bool(row[0] or not values)
+    if values == 0:
+        return not all(cell[:1].isdigit() for cell in row)
+    # pandas names unnamed columns 0, 1, 2...
+    names = [cell for cell in row if _is_value(cell)]
+    if len(rows) < 2 or names != [str(number) for number in range(len(names))]:
+        return False
+    others = [other for number, other in rows.items() if number != line]
+    if values < width:
+        texts = [column for column, cell in enumerate(row) if not _is_value(cell)]
+        return all(_is_value(others[0][c]) for c in texts if c < len(others[0])) and (
+            values > 1 or not row[0]
+        )
+    has_fractions = any(not _WHOLE.fullmatch(cell) for other in others for cell in other)
+    if width >= 4 and has_fractions:
+        return True
+    if width >= 4 or (width > 1 and has_fractions):
+        raise InputError(
+            f"{path}, row {line}: 0, 1... may be a sample or the column numbers that pandas writes.",
+            "Remove the row if it is a header. If it is a sample, put a row of names above it.",
+        )
+    return False
