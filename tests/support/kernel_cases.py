@@ -54,6 +54,8 @@ POOLS = {
     for kind in ("max_pool", "average_pool")
     for name, shape, arguments in (
         ("pairs", (1, 1, 21, 8), {"size": (1, 2), "stride": 1, "padding": Padding.SAME}),
+        ("two by two", (1, 5, 7, 6), {"padding": Padding.SAME}),
+        ("thin", (1, 6, 6, 3), {"size": 3}),
         ("odd channels", (1, 7, 7, 7), {"size": 3, "stride": 2, "padding": Padding.SAME}),
         ("one channel", (2, 6, 6, 1), {"activation": RELU}),
         ("global", (1, 17, 17, 4), {"size": 17}),
@@ -128,3 +130,21 @@ def signal_network():
     x = net.mul(x, net.random_constant((12,)))
     x = net.conv(net.reshape(x, (1, 1, 600, 12)), 4, kernel=(1, 5), padding=VALID, stride=(1, 3))
     return net.graph(net.max_pool(x, (1, 2)))
+
+
+def padded_layers():
+    """Explicit pads: two that fold into their convolutions, then two that cannot."""
+    net = GraphBuilder(seed=8)
+    causal = net.reshape(net.pad(net.input((1, 200, 3)), [(0, 0), (8, 0), (0, 0)]), (1, 1, 208, 3))
+    causal = net.max_pool(
+        net.conv(causal, 16, kernel=(1, 3), dilation=(1, 4), padding=VALID), (1, 8)
+    )
+    image = net.input((1, 8, 8, 4))
+    one_sided, too_wide, deeper = (
+        net.pad(image, [(0, 0), *widths])
+        for widths in ([(0, 1), (0, 1), (0, 0)], [(4, 0), (0, 0), (0, 0)], [(1, 1), (1, 1), (0, 2)])
+    )
+    return net.graph(
+        causal,
+        *(net.depthwise(x, stride=2, padding=VALID) for x in (one_sided, too_wide, deeper)),
+    )

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from boardless.compiler.emit import emit_library
 from boardless.compiler.lowering import Lowering
 from boardless.compiler.macs import count_macs
 from boardless.compiler.memory import plan_memory
+from boardless.compiler.padding import fold_padding
 from boardless.compiler.patches import patch_wise
 from boardless.compiler.program import Program
 from boardless.compiler.result import CompiledModel, CompileOptions
@@ -23,19 +26,22 @@ __all__ = [
 
 def compile_graph(graph: Graph, options: CompileOptions | None = None) -> CompiledModel:
     options = options or CompileOptions()
-    compiled = _compile(Program(graph), options)
+    # The passes below trust the shapes and options, so the graph is first checked as it came.
+    _lower(Program(graph), CompileOptions())
+    graph = fold_padding(graph)
+    programs = [_lower(Program(graph), replace(options, optimize="speed"))]
     if options.optimize == "ram":
-        patched = _compile(patch_wise(graph), options)
-        return min(compiled, patched, key=lambda candidate: candidate.arena_bytes)
-    return compiled
+        # From fastest to slowest, so that time is only given up where it buys memory.
+        programs += [_lower(Program(graph), options), _lower(patch_wise(graph), options)]
+    plans = [(program, plan_memory(program)) for program in programs]
+    return emit_library(*min(plans, key=lambda pair: pair[1].arena_bytes), options)
 
 
-def _compile(program: Program, options: CompileOptions) -> CompiledModel:
-    lowering = Lowering(program, options)
-    if problems := lowering.run():
+def _lower(program: Program, options: CompileOptions) -> Program:
+    if problems := Lowering(program, options).run():
         details = [f"{operator.describe()}: {reason}. {fix}" for operator, reason, fix in problems]
         raise UnsupportedModelError("The compiled engine cannot run this model.", *details)
-    return emit_library(program, plan_memory(program), options)
+    return program
 
 
 def unsupported_operators(graph: Graph) -> list[tuple[Operator, str, str]]:

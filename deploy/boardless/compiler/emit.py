@@ -59,7 +59,7 @@ class _Emitter:
         """Those of the tensors that lie in the arena."""
         places = ((tensor, *self.program.storage(tensor)) for tensor in tensors)
         return tuple(
-            Slot(tensor, self.plan.buffers[owner].offset + start)
+            Slot(tensor, self.plan.buffers[owner].offset + start, self.program.bands.get(tensor))
             for tensor, owner, start in places
             if owner in self.plan.buffers
         )

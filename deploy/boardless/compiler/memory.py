@@ -22,6 +22,7 @@ from boardless.graph.model import Tensor
 
 ALIGNMENT = 4
 ROUNDS_PER_ORDER = 12
+ROUNDS_WITHOUT_GAIN = 4
 
 Owner = Tensor | Scratch
 Range = tuple[int, int]
@@ -200,11 +201,15 @@ def _best_placement(buffers: list[Buffer]) -> dict[Buffer, int]:
         by_size = sorted(by_time, key=lambda b: -b.nbytes)
         scratch_last = sorted(by_time, key=lambda b: b.first == b.last)
         for order in (by_size, scratch_last, by_time):
-            for _ in range(ROUNDS_PER_ORDER):
+            heights: list[int] = []
+            for attempt in range(ROUNDS_PER_ORDER):
                 placed = _first_fit(order, from_top)
                 height = _height(placed)
                 if not best or height < _height(best):
                     best = {b: height - d - b.nbytes if from_top else d for b, d in placed.items()}
+                heights.append(height)
+                if attempt - heights.index(min(heights)) >= ROUNDS_WITHOUT_GAIN:
+                    break
                 on_top = {b for b, distance in placed.items() if distance + b.nbytes == height}
                 order = sorted(order, key=lambda b: b not in on_top)
     return best

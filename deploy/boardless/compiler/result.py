@@ -26,6 +26,8 @@ class Slot:
 
     tensor: Tensor
     offset: int
+    band_of: tuple[Tensor, int] | None = None
+    """Under patch-wise execution: the model's tensor that this is a part of, from which byte."""
 
     @property
     def nbytes(self) -> int:

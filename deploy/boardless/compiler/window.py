@@ -11,8 +11,12 @@ from boardless.compiler.program import Struct
 from boardless.graph.model import Array, Operator, Padding, Tensor
 
 MAX_REACH = 2**20
-BAND_OPTION = "band"
-"""An option of our own, (axis, padding before), on a layer that computes a band of its output."""
+PADDING_OPTION = "padding_before"
+"""An option of our own passes: {axis: padding before it}, in place of SAME or VALID there."""
+
+CONVOLUTIONS = {"CONV_2D", "DEPTHWISE_CONV_2D"}
+POOLS = {"MAX_POOL_2D", "AVERAGE_POOL_2D"}
+RESHAPES = {"RESHAPE", "SQUEEZE", "EXPAND_DIMS"}
 
 
 @dataclass(frozen=True)
@@ -99,13 +103,12 @@ def sliding_window(
             "its window size, stride or dilation is out of range",
         )
         span = inputs if padding == Padding.SAME else inputs - reach + 1
-        band_axis, band_pad = options.get(BAND_OPTION, (None, 0))
+        explicit = options.get(PADDING_OPTION, {})
         require(
-            outputs == -(-span // stride) or dimension == band_axis,
+            outputs == -(-span // stride) or dimension in explicit,
             f"its output shape {output.shape} does not follow from its input {source.shape}",
         )
-        pad = max((outputs - 1) * stride + reach - inputs, 0) // 2
-        pad = band_pad if dimension == band_axis else pad
+        pad = explicit.get(dimension, max((outputs - 1) * stride + reach - inputs, 0) // 2)
         # Steps that are never taken are set to 1, so that equal geometries compare equal.
         return Axis(
             inputs, outputs, count, stride if outputs > 1 else 1, dilation if count > 1 else 1, pad

@@ -60,7 +60,15 @@ def test_the_linear_form_of_add_is_exact_for_every_pair_of_inputs():
     assert kernels(model).count("add_linear") >= 10
 
 
-@pytest.mark.parametrize("build", [kernel_cases.residual_network, kernel_cases.signal_network])
+def test_a_pad_folds_into_the_convolution_after_it():
+    (model,) = assert_matches_tflm(kernel_cases.padded_layers())
+    assert kernels(model).count("pad") == 2
+
+
+@pytest.mark.parametrize(
+    "build",
+    [kernel_cases.residual_network, kernel_cases.signal_network, kernel_cases.padded_layers],
+)
 def test_patch_wise_execution_equals_tflm(build):
     graph = build()
     model = compile_graph(graph, CompileOptions(optimize="ram"))

@@ -84,7 +84,7 @@ def fit_linear_form(addition: Addition) -> Struct | None:
     ceiling = np.where(expected == 127, 2**40, ((expected + 1) << shift) - 1)
     factor_a, factor_b = (round(slope * 2 ** (shift + 8)) for slope in slopes)
 
-    def bounds(pairs: Array | slice, nudge: tuple[int, int]) -> tuple[Array, Array]:
+    def bounds(pairs: Array | slice, nudge: tuple[int, ...]) -> tuple[Array, Array]:
         """The least and greatest C that each pair allows."""
         terms = ((factor_a + nudge[0]) * a[pairs] >> 8) + ((factor_b + nudge[1]) * b[pairs] >> 8)
         return floor[pairs] - terms, ceiling[pairs] - terms

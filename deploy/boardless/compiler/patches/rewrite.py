@@ -15,7 +15,7 @@ from boardless.compiler.patches.rows import (
 )
 from boardless.compiler.patches.search import last_uses
 from boardless.compiler.program import Program
-from boardless.compiler.window import BAND_OPTION, Axis
+from boardless.compiler.window import PADDING_OPTION, Axis
 from boardless.graph.model import Graph, Operator, Tensor
 
 
@@ -55,7 +55,8 @@ class _Band:
                 for tensor in operator.inputs
             ]
             pad = read[0] - (rows[0] * axis.stride - axis.pad)
-            options = operator.options | {BAND_OPTION: (row_axis(output), pad)}
+            padding = operator.options.get(PADDING_OPTION, {}) | {row_axis(output): pad}
+            options = operator.options | {PADDING_OPTION: padding}
             copies.append(
                 replace(operator, inputs=inputs, outputs=[self._write(output)], options=options)
             )

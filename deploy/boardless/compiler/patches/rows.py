@@ -6,14 +6,10 @@ from dataclasses import dataclass
 
 from boardless.compiler.program import Unsupported
 from boardless.compiler.registry import supported_operators
-from boardless.compiler.window import Axis, sliding_window
+from boardless.compiler.window import CONVOLUTIONS, POOLS, RESHAPES, Axis, sliding_window
 from boardless.graph.model import Operator, Tensor
 
 Rows = tuple[int, int]
-
-CONVOLUTIONS = {"CONV_2D", "DEPTHWISE_CONV_2D"}
-POOLS = {"MAX_POOL_2D", "AVERAGE_POOL_2D"}
-RESHAPES = {"RESHAPE", "SQUEEZE", "EXPAND_DIMS"}
 
 
 def row_axis(tensor: Tensor) -> int | None:

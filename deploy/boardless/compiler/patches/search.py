@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 from boardless.compiler.macs import count_macs
 from boardless.compiler.patches.rows import (
-    RESHAPES,
     Region,
     band_bytes,
     needed_rows,
@@ -20,7 +19,7 @@ from boardless.compiler.patches.rows import (
     row_geometry,
     varying_inputs,
 )
-from boardless.compiler.window import Axis
+from boardless.compiler.window import RESHAPES, Axis
 from boardless.graph.model import Graph, Operator, Tensor
 
 BAND_COUNTS = (2, 3, 4, 6, 8, 12, 16)

@@ -64,7 +64,7 @@ class Assembly:
 
     def fixed(self, *lines: str) -> None:
         """Lines that nothing may move across: labels, branches and users of the flags."""
-        block = pair_for_dual_issue(self._block) if self.dual_issue else self._block
+        block = pair_for_dual_issue(tuple(self._block)) if self.dual_issue else self._block
         for line in (*map(str, block), *lines):
             self._lines.append(line if line.endswith(":") else f"    {line}")
         self._block = []

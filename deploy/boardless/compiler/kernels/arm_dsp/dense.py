@@ -12,7 +12,6 @@ from boardless.compiler.kernels.arm_dsp.rescale import plan_rescale
 from boardless.compiler.kernels.arm_dsp.strip import widened_order
 from boardless.compiler.kernels.arm_dsp.tile import (
     INPUTS,
-    MAX_UNROLLED_WORDS,
     Summing,
     tile_routine,
 )
@@ -20,6 +19,7 @@ from boardless.compiler.lowering import Lowering
 from boardless.compiler.program import Kernel, Out
 
 DENSE = Kernel("bl_dense_dsp", "bl_strip_conv.h")
+UNROLLED_QUADS = 8
 SHAPES = ((1, 6), (1, 4), (1, 2))
 
 
@@ -30,7 +30,7 @@ def is_single_row(conv: Convolution) -> bool:
 
 def _summing(tile: MatrixTile, depth: int, channels: int) -> Summing:
     quads, singles = divmod(depth, 4)
-    loop = Loop.evenly(quads, MAX_UNROLLED_WORDS // (2 * tile.pairs), 4)
+    loop = Loop.evenly(quads, UNROLLED_QUADS, 4)
 
     def emit(asm: Assembly) -> int:
         spare = Registers(tile.spare)

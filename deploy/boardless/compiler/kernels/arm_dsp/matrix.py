@@ -55,12 +55,6 @@ class MatrixTile(Tile):
             for channel in range(self.channels)
         ]
 
-    def describe(self) -> str:
-        return (
-            f"{self.pixels} pixel(s) x {self.channels} channels a tile. r0 inputs, r1 weights, "
-            f"{self.spare[0]}-{self.spare[-1]} operands, {self.sums(0)[0]}-lr sums."
-        )
-
     def load_weights(self, asm: Assembly, spare: Registers, step: int) -> list[str]:
         first = 4 * self.pairs * step
         return [asm.load(spare.take(), PACKED, first + 4 * pair) for pair in range(self.pairs)]

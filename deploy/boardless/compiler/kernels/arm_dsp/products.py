@@ -160,10 +160,7 @@ class DepthwiseProduct:
                 spare.give(*weights)
             return 0
 
-        summary = (
-            f"Depthwise {window.y.taps} x {window.x.taps}, {tile.pixels} pixel(s) x 2 channels a "
-            f"tile.\nr0 inputs, r1 weights, r2-{tile.spare[-1]} operands, {tile.sums(0)[0]}-lr sums."
-        )
+        summary = f"Depthwise convolution, {window.y.taps} x {window.x.taps}.\n{tile.describe()}"
         channels = [Sums(tile.sums(0)), Sums(tile.sums(1))]
         taps = window.y.taps * window.x.taps
         return Summing(summary, emit, channels, (0, 2), weight_words=taps, input_step=4)

@@ -40,7 +40,7 @@ class Rescale:
     high: int
 
     def words(self, channels: Sequence[int]) -> list[int]:
-        """The parameters of one tile. The last word also says where its first channel goes."""
+        """The parameters of one tile. The last word is a shift, whose upper bytes are free."""
         chosen = self.multipliers[channels[:1] if self.form is Form.SHARED else list(channels)]
         words: list[int] = [*self.biases[list(channels)].tolist(), *chosen.ravel().tolist()]
         return words

@@ -43,6 +43,12 @@ class Tile:
         first = 2 + len(self.spare) + channel * self.pixels
         return REGISTERS[first : first + self.pixels]
 
+    def describe(self) -> str:
+        return (
+            f"{self.pixels} pixel(s) x {self.channels} channels a tile. r0 inputs, r1 weights, "
+            f"{self.spare[0]}-{self.spare[-1]} operands, {self.sums(0)[0]}-lr sums."
+        )
+
 
 @dataclass(frozen=True)
 class Summing:

@@ -1,0 +1,85 @@
+"""The Arm kernels, as real firmware, give TFLM's bytes."""
+
+import shutil
+
+import numpy as np
+import pytest
+from support import kernel_cases
+from support.host import assert_same_outputs, random_inputs, run_tflm
+from support.tools import require
+
+from boardless.boards import load_board
+from boardless.compiler import CompileOptions, compile_graph, memory
+from boardless.firmware import BuildRequest
+from boardless.firmware.bare import build_firmware
+from boardless.targets import open_target
+
+BUILDS = [("nucleo_f411re", "zig"), ("teensy41", "zig"), ("nucleo_f411re", "gcc")]
+GRAPHS = {
+    "layers": lambda: kernel_cases.side_by_side(kernel_cases.LAYERS),
+    "awkward weights": kernel_cases.awkward_weights,
+    "arithmetic": kernel_cases.arithmetic,
+    "padded layers": kernel_cases.padded_layers,
+}
+
+
+def run_firmware(graph, inputs, board="nucleo_f411re", toolchain="zig", optimize="speed"):
+    board = load_board(board)
+    options = CompileOptions(isa=board.isa, dual_issue=board.dual_issue, optimize=optimize)
+    compiled = compile_graph(graph, options)
+    request = BuildRequest("kernels", board, compiled=compiled, graph=graph, toolchain=toolchain)
+    with open_target(build_firmware(request)) as target:
+        results = [target.infer(list(sample)) for sample in zip(*inputs, strict=True)]
+    return compiled, [np.stack(column) for column in zip(*results, strict=True)]
+
+
+def overlap_every_layer(monkeypatch, beyond_lead=0):
+    """Place each output as far into its own input as its kernel says that it may go."""
+
+    def place(buffers):
+        inputs = {buffer.last: buffer for buffer in buffers if buffer.first < 0}
+        offsets, end = {}, 0
+        for output in (buffer for buffer in buffers if 0 <= buffer.first < buffer.last):
+            source = inputs[output.first]
+            lead = -output.forbidden[source][0]
+            offsets[output], offsets[source] = end + beyond_lead, end + lead
+            end += max(output.nbytes + beyond_lead, lead + source.nbytes)
+        return {buffer: offsets.get(buffer, end) for buffer in buffers}
+
+    monkeypatch.setattr(memory, "_best_placement", place)
+
+
+@pytest.mark.parametrize(("board", "toolchain"), BUILDS)
+@pytest.mark.parametrize("name", GRAPHS)
+def test_kernels_equal_tflm(name, board, toolchain):
+    if toolchain == "gcc":
+        require("gcc", bool(shutil.which("arm-none-eabi-gcc")), "install arm-none-eabi-gcc")
+    graph = GRAPHS[name]()
+    inputs = random_inputs(graph)
+    compiled, outputs = run_firmware(graph, inputs, board, toolchain)
+    assert_same_outputs(outputs, run_tflm(graph, inputs))
+    assert not [layer.kernel for layer in compiled.layers if "portable" in layer.kernel]
+
+
+def test_every_kernel_keeps_to_the_lead_that_it_states(monkeypatch):
+    overlap_every_layer(monkeypatch)
+    graph = GRAPHS["layers"]()
+    inputs = random_inputs(graph)
+    assert_same_outputs(run_firmware(graph, inputs)[1], run_tflm(graph, inputs))
+
+
+def test_a_shorter_lead_corrupts_the_output(monkeypatch):
+    overlap_every_layer(monkeypatch, beyond_lead=72)
+    graph = kernel_cases.side_by_side({"plain": kernel_cases.LAYERS["plain"]})
+    inputs = random_inputs(graph)
+    assert not np.array_equal(run_firmware(graph, inputs)[1][0], run_tflm(graph, inputs)[0])
+
+
+@pytest.mark.parametrize("build", [kernel_cases.residual_network, kernel_cases.signal_network])
+def test_patch_wise_firmware_equals_tflm_in_a_much_smaller_arena(build):
+    graph = build()
+    inputs = random_inputs(graph)
+    compiled, outputs = run_firmware(graph, inputs, optimize="ram")
+    assert_same_outputs(outputs, run_tflm(graph, inputs))
+    whole = compile_graph(graph, CompileOptions(isa="arm_dsp"))
+    assert compiled.arena_bytes < 0.7 * whole.arena_bytes
