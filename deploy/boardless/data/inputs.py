@@ -190,8 +190,9 @@ def _finite(samples: _Samples) -> _Samples:
         bad = np.flatnonzero(~(np.abs(samples.values) <= np.finfo(np.float32).max))
         if len(bad):
             value = samples.values.flat[bad[0]]
+            shown = "NaN" if np.isnan(value) else value
             raise InputError(
-                f"{samples.where(int(bad[0]))}: the value is {'NaN' if np.isnan(value) else value}.",
+                f"{samples.where(int(bad[0]))}: the value is {shown}.",
                 f"Correct it, or remove the sample. In all, {len(bad):,} values are not finite.",
             )
     return samples

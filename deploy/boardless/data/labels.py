@@ -40,7 +40,7 @@ def load_labels(given: StrPath | ArrayLike, samples: int, classes: int) -> Array
         is_bad = ~np.isin(values, (0, 1)).all(axis=1) | (values.sum(axis=1) != 1)
         for row in np.flatnonzero(is_bad)[:1].tolist():
             raise InputError(f"{where(row)}: it is not one-hot.", "Give it a single 1 among 0s.")
-        return values.argmax(axis=1).astype(np.int64)
+        return np.asarray(values.argmax(axis=1), np.int64)
     for row in np.flatnonzero(~np.isin(values, np.arange(classes)))[:1].tolist():
         is_from_one = np.isin(values, np.arange(1, classes + 1)).all()
         raise InputError(

@@ -15,7 +15,7 @@ def quantize(values: ArrayLike, tensor: Tensor) -> Array:
         return np.asarray(values).astype(tensor.dtype)
     span = np.iinfo(tensor.dtype)
     with np.errstate(over="ignore"):
-        steps = np.asarray(values, np.float64)
+        steps: Array = np.asarray(values, np.float64)
         if tensor.quantization:
             steps = steps.astype(np.float32) / np.float32(tensor.scale)
     stored = round_half_away(np.clip(steps, -(2**62), 2**62)).astype(np.int64) + tensor.zero_point

@@ -206,7 +206,7 @@ def _is_heading(
         return True
     if width >= 4 or (width > 1 and has_fractions):
         raise InputError(
-            f"{path}, row {line}: 0, 1... may be a sample or the column numbers that pandas writes.",
+            f"{path}, row {line}: 0, 1... may be a sample, or column numbers from pandas.",
             "Remove the row if it is a header. If it is a sample, put a row of names above it.",
         )
     return False

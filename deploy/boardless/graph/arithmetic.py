@@ -44,7 +44,7 @@ def dense_factors(source: Tensor, weights: Tensor, output_scale: float) -> Array
     products = scales * source.scale
     if len(scales) == 1:
         products = products.astype(np.float32).astype(np.float64)
-    return products / output_scale
+    return np.asarray(products / output_scale)
 
 
 def store(steps: Array, operator: Operator) -> Array:

@@ -1,6 +1,6 @@
 """Host TFLM and the desktop runtime, behind one signature.
 
-These run native code in this process, which a bad file can crash. `References` runs them in a child.
+They are native code, which a bad file can crash, so `References` runs them in a child process.
 """
 
 from __future__ import annotations
@@ -10,17 +10,14 @@ import importlib.metadata
 import importlib.util
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from boardless.errors import ToolError
-from boardless.graph.model import Array
+from boardless.graph.model import Array, Graph
 from boardless.graph.reader import parse_model
-
-Interpret = Callable[[bytes, Sequence[Array], bool], list[Array]]
-"""(model, inputs, reset_between) -> outputs, with the sample first in every array."""
 
 DESKTOP_VARIABLE = "BOARDLESS_DESKTOP_RUNTIME"
 TFLM_VARIABLE = "BOARDLESS_HOST_TFLM"
@@ -67,12 +64,15 @@ def with_version(package: str) -> str:
         return package
 
 
+def ample_arena(graph: Graph) -> int:
+    """Room for every tensor at once, for 32-bit scratch beside each, and for the bookkeeping."""
+    return sum(5 * tensor.nbytes + 1024 for tensor in graph.tensors()) + (1 << 16)
+
+
 def run_tflm(model: bytes, inputs: Sequence[Array], reset_between: bool = False) -> list[Array]:
     runtime = importlib.import_module("tflite_micro.python.tflite_micro.runtime")
     graph = parse_model(model)
-    # Room for every tensor at once, for 32-bit scratch beside each, and for the bookkeeping.
-    arena = sum(5 * tensor.nbytes + 1024 for tensor in graph.tensors()) + (1 << 16)
-    interpreter = runtime.Interpreter.from_bytes(model, arena_size=arena)
+    interpreter = runtime.Interpreter.from_bytes(model, arena_size=ample_arena(graph))
     results = []
     for sample in zip(*inputs, strict=True):
         if reset_between:

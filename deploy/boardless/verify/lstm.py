@@ -20,7 +20,7 @@ def _sigmoid_knots() -> Array:
     """A knot every 1/24, raised by half the sag of the chord after it to halve the worst error."""
     steps = np.arange(256)
     here, middle, there = (65536 / (1 + np.exp(-(steps + d) / 24)) for d in (0, 0.5, 1))
-    knots = np.round(here + (middle - (here + there) / 2) / 2).astype(np.int64)
+    knots: Array = np.round(here + (middle - (here + there) / 2) / 2).astype(np.int64)
     knots[-1] = 65535
     return knots
 

@@ -8,8 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
-import numpy as np
-
 from boardless.errors import ToolError, UnsupportedModelError
 from boardless.graph.faults import misleads_tflm
 from boardless.graph.model import Array, Graph, Tensor
@@ -51,13 +49,20 @@ class References:
 
     `model` is the user's file and `graph` is what was deployed. The references run the file, so a
     faulty repair shows as a mismatch. State carries from sample to sample unless `reset_between`.
+    Where TFLM cannot run the file it runs `graph`, unless `only_the_file`.
     """
 
     def __init__(
-        self, model: bytes, graph: Graph, inputs: Sequence[Array], reset_between: bool = False
+        self,
+        model: bytes,
+        graph: Graph,
+        inputs: Sequence[Array],
+        reset_between: bool = False,
+        *,
+        only_the_file: bool = False,
     ) -> None:
         self._model, self._graph, self._inputs = model, graph, list(inputs)
-        self._reset = reset_between
+        self._reset, self._only_the_file = reset_between, only_the_file
         self._desktop = interpreters.desktop_package()
         if self._desktop is None and interpreters.tflm_absence():
             raise ToolError(
@@ -123,18 +128,19 @@ class References:
             detail = f"As {absence}, the desktop runtime stands in, held to TFLM's arithmetic."
             return _Answer(interpreters.TFLM_PACKAGE, True, detail=detail)
         answer = _Answer(interpreters.with_version(interpreters.TFLM_PACKAGE), True)
-        if not misleads_tflm(parse_model(self._model)):
-            try:
-                answer.outputs = answer.shipped = self._run_tflm(self._model, self._inputs)
-                return answer
-            except InterpreterError:
-                pass  # The repaired model is tried next, and says what is wrong if it fails too.
+        if self._only_the_file or not misleads_tflm(parse_model(self._model)):
+            self._try_tflm(answer, self._model, "")
+        if answer.outputs is None and not self._only_the_file:
+            detail = "It ran the repaired model, as it cannot run the original correctly."
+            self._try_tflm(answer, serialize(self._graph), detail)
+        return answer
+
+    def _try_tflm(self, answer: _Answer, model: bytes, detail: str) -> None:
         try:
-            answer.outputs = answer.shipped = self._run_tflm(serialize(self._graph), self._inputs)
-            answer.detail = "It ran the repaired model, as it cannot run the original correctly."
+            answer.outputs = answer.shipped = self._run_tflm(model, self._inputs)
+            answer.detail = detail
         except InterpreterError as error:
             answer.detail = f"It {error}."
-        return answer
 
     def _run_tflm(self, model: bytes, inputs: Sequence[Array]) -> list[Array]:
         return self._worker.call(interpreters.run_tflm, model, inputs, self._reset)

@@ -83,7 +83,7 @@ def merge_reshapes(graph: Graph) -> int:
             origin = origins[output] = origins.get(source, source)
             if origin.shape == output.shape:
                 aliases[output] = origin
-            if origin is not source:
+            if origin is not source or operator.kind != "RESHAPE":
                 replacements[operator] = [reshape(origin, output, operator)]
     substitute(graph, replacements)
     remove_unused(graph)
