@@ -1,0 +1,57 @@
+"""Runs a recipe's C on the host, for quick comparisons with its NumPy twin."""
+
+import ctypes
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from boardless.compiler import CompileOptions, compile_graph
+from boardless.firmware.sources import RUNTIME_DIRECTORY
+from boardless.recipes import empty_model
+from support.host import FLAGS
+
+
+def build_c(files):
+    """A shared library from file names and their texts."""
+    system = shutil.which("cc")
+    compiler = [system] if system else [sys.executable, "-m", "ziglang", "cc"]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for file, text in files.items():
+            (folder / file).write_text(text, encoding="utf-8")
+        library = folder / "recipe.so"
+        command = [*compiler, *FLAGS, f"-I{RUNTIME_DIRECTORY}", *folder.glob("*.c"), "-lm"]
+        built = subprocess.run([*command, "-o", library], capture_output=True, text=True)
+        assert built.returncode == 0, built.stderr
+        return ctypes.CDLL(str(library))
+
+
+def pointer(array):
+    return ctypes.c_void_p(array.ctypes.data)
+
+
+def run_c_on_host(deployment, inputs):
+    """The results of the calls in order after a reset, one array for each port, call first."""
+    graph = deployment.graph
+    model = compile_graph(graph, CompileOptions()) if graph else empty_model()
+    pipeline = deployment.pipeline()
+    library = build_c(model.files | pipeline.files)
+    arena = np.full(model.arena_bytes + 8, 0xA5, np.uint8)
+    if graph:
+        library.model_reset(pointer(arena))
+    library.bl_pipeline_reset()
+    results = []
+    for call in zip(*inputs, strict=True):
+        given = [
+            np.array(x, t.dtype, order="C") for x, t in zip(call, pipeline.inputs, strict=True)
+        ]
+        answers = [np.zeros(tensor.shape, tensor.dtype) for tensor in pipeline.outputs]
+        sides = [(ctypes.c_void_p * len(side))(*map(pointer, side)) for side in (given, answers)]
+        library.bl_pipeline_invoke(*sides, pointer(arena))
+        results.append(answers)
+    assert (arena[-8:] == 0xA5).all(), "the recipe wrote past its arena"
+    return [np.stack(column) for column in zip(*results, strict=True)]

@@ -1,0 +1,1 @@
+"""Training and export. Importing this package does not import TensorFlow; its modules may."""

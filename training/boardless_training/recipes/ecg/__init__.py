@@ -1,0 +1,1 @@
+"""Heart rhythm from a single-lead ECG."""
