@@ -53,11 +53,11 @@ def _addition(operator: Operator) -> Addition:
     a, b, output = binary_operands(operator)
     common = 2 * max(a.scale, b.scale)
     reals = [a.scale / common, b.scale / common, common / (2**HEADROOM_BITS * output.scale)]
-    require(reals[2] < 1, "its output scale is over 500,000 times finer than its inputs'")
     if operator.kind == "SUB":
         # TFLM divides in single precision here, and in double precision for ADD.
-        reals = [float(np.float32(real)) for real in reals]
+        reals = [float(np.float32(min(real, 2.0))) for real in reals]
     first, second, third = map(quantize_multiplier, reals)
+    require(third.shift <= 0, "its output scale is over 500,000 times finer than its inputs'")
     return Addition(
         (a.zero_point, b.zero_point, output.zero_point),
         (first, second, third),
@@ -120,16 +120,31 @@ def lower_add(lowering: Lowering, operator: Operator) -> None:
         leads = {a: 0, b: 0}
         lowering.call(operator, ADD_LINEAR, form, a, b, Out(output), output.size, leads=leads)
         return
+    coarse, fine = (1, 0) if b.scale > a.scale else (0, 1)
+    signs = (1, addition.sign)
+    factor = signs[coarse] << (HEADROOM_BITS - 1)
     params = Struct(
         "bl_add_t",
-        a_zero_point=a.zero_point,
-        b_zero_point=b.zero_point,
-        a_multiplier=addition.multipliers[0].struct(),
-        b_multiplier=addition.multipliers[1].struct(),
-        b_sign=addition.sign,
-        multiplier=addition.multipliers[2].struct(),
+        b_is_coarser=coarse,
+        coarse_factor=factor,
+        coarse_offset=-factor * addition.zero_points[coarse],
+        fine_zero_point=addition.zero_points[fine],
+        fine_sign=signs[fine],
+        fine=_fraction(addition.multipliers[fine]),
+        total=_fraction(addition.multipliers[2]),
         output=Struct(
             "bl_output_t", zero_point=output.zero_point, low=addition.low, high=addition.high
         ),
     )
     lower_binary(lowering, operator, ADD, params)
+
+
+def _fraction(multiplier: Multiplier) -> Struct:
+    shift = -multiplier.shift
+    return Struct(
+        "bl_fraction_t",
+        significand=multiplier.significand,
+        shift=shift,
+        half=1 << shift >> 1,
+        rounds=shift > 0,
+    )
