@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,14 +81,23 @@ class Elf:
                 return name
         return None
 
-    def region_use(self, regions: Iterable[Region]) -> tuple[RegionUse, ...]:
+    def region_use(self, regions: Sequence[Region]) -> tuple[RegionUse, ...]:
         """Each region's use, from its start to the end of the last thing in it."""
         spans = [(section.address, section.size) for section in self.sections]
         spans += [(section.load_address, section.size) for section in self.sections if section.data]
+        # What an ESP32's boot loader copies to RAM takes flash too, though it has no address there.
+        copied = sum(
+            section.size
+            for section in self.sections
+            if section.data
+            and any(it.kind == "ram" and it.contains(section.load_address) for it in regions)
+        )
         uses = []
         for region in regions:
             ends = [start + size for start, size in spans if region.contains(start)]
             used = max(ends, default=region.origin) - region.origin
+            if region.kind == "flash":
+                used, copied = used + copied, 0
             uses.append(RegionUse(region.name, region.kind, used, region.size))
         return tuple(uses)
 

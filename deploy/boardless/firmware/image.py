@@ -21,6 +21,8 @@ class Pipeline:
     files: dict[str, str]
     inputs: tuple[Tensor, ...]
     outputs: tuple[Tensor, ...]
+    workspace_bytes: int = 0
+    """If not 0, the inputs begin a stretch of this size that pipeline and model both overwrite."""
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,8 @@ def engine_sources(model: CompiledModel, pipeline: Pipeline | None = None) -> En
         if clashes:
             raise InputError(f"The firmware already has a {clashes[0]}.", "Rename the recipe's.")
         files |= pipeline.files
-        inputs, arena_bytes = _append(pipeline.inputs, arena_bytes)
+        inputs, end = _append(pipeline.inputs, 0 if pipeline.workspace_bytes else arena_bytes)
+        arena_bytes = max(arena_bytes, end, pipeline.workspace_bytes)
         outputs, arena_bytes = _append(pipeline.outputs, arena_bytes)
         layers += (Layer((), "the recipe's own code", 0, inputs, outputs, 0, arena_bytes),)
     files["bl_interface.h"] = (

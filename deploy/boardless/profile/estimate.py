@@ -89,14 +89,26 @@ def _memory_cycles(
     # whose own weights overflow the cache fetches them again on every pass.
     size = _weight_bytes(layer)
     if total_weights > weights.data_cache_bytes:
-        read = 4 * cost.loads * _WEIGHT_SHARE_OF_LOADS if layer.macs > size else 0
-        again = max(0.0, read - size) * _miss_rate(size, weights.data_cache_bytes)
+        again = max(0.0, _weight_traffic(layer, cost, size) - size) * _miss_rate(
+            size, weights.data_cache_bytes
+        )
         cycles += (size + again) * weights.miss_cycles / weights.line_bytes
 
     if layer.live_bytes > arena.data_cache_bytes:
         touched = sum(slot.nbytes for slot in (*layer.inputs, *layer.outputs))
         cycles += touched * arena.miss_cycles / arena.line_bytes
     return round(cycles)
+
+
+def _weight_traffic(layer: Layer, cost: LayerCost, size: int) -> float:
+    """How many bytes of weights the layer reads, repeats included."""
+    if layer.macs <= size:
+        return size
+    if layer.kernel == "conv_mac16":
+        # It copies each filter to RAM once for a row of outputs.
+        shape = layer.outputs[0].tensor.shape
+        return size * (shape[1] if len(shape) == 4 and shape[2] > 1 else 1)
+    return 4 * cost.loads * _WEIGHT_SHARE_OF_LOADS
 
 
 def _miss_rate(working_set: int, cache: int) -> float:

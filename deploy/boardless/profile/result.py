@@ -57,14 +57,3 @@ def _total(counts: Iterable[int | None]) -> int | None:
             return None
         total += count
     return total
-
-
-@dataclass(frozen=True)
-class Price:
-    """One run through a basic block."""
-
-    instructions: int
-    cycles: int
-    taken_extra: int
-    """What it costs on top if it ends by jumping."""
-    loads: int

@@ -40,6 +40,10 @@ class Instruction:
     """Operands that a multiply only adds, and so needs later than the others."""
     ends_block: bool
 
+    @property
+    def loads(self) -> int:
+        return self.words if self.kind in LOADS else 0
+
 
 LOADS = (Kind.LOAD, Kind.LOAD_PAIR, Kind.LOAD_MANY)
 STORES = (Kind.STORE, Kind.STORE_PAIR, Kind.STORE_MANY)

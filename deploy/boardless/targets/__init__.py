@@ -4,14 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from importlib import import_module
 
+from boardless.boards import Board
 from boardless.errors import InputError
 from boardless.firmware import Firmware
 from boardless.targets.adapter import Adapter
 from boardless.targets.target import Target
 
-__all__ = ["EMULATORS", "Adapter", "Target", "default_emulator", "open_target"]
+__all__ = [
+    "EMULATORS",
+    "Adapter",
+    "Target",
+    "board_for_emulator",
+    "default_emulator",
+    "open_target",
+]
 
 EMULATORS = {
     "unicorn": ("boardless.targets.unicorn", "UnicornAdapter"),
@@ -22,6 +31,11 @@ EMULATORS = {
 
 def default_emulator(firmware: Firmware) -> str:
     return firmware.board.embedded_emulator if firmware.os == "bare" else "renode"
+
+
+def board_for_emulator(board: Board, emulator: str | None) -> Board:
+    """The board to build for. Renode's ESP32 core has no FPU, so floats go to software there."""
+    return replace(board, fpu="none") if emulator == "renode" and not board.is_arm else board
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import struct
+import time
 
 from boardless.errors import TargetError
 from boardless.targets.adapter import Adapter
@@ -12,7 +13,6 @@ from boardless.targets.protocol import Command, Decoder, Mode, Reply, Request, S
 ATTEMPTS = 4
 _LINE_TIMEOUT = 2.0
 """Seconds that a real board may take over a request that runs no model."""
-_MOST_NOISE = 1 << 22
 
 
 class Link:
@@ -29,8 +29,8 @@ class Link:
         quick = lossy and request.command != Command.INVOKE
         timeout = min(self._timeout, _LINE_TIMEOUT) if quick else self._timeout
         stalled_layer, silences = None, 0
+        self._sequence = (self._sequence + 1) % 256
         for _ in range(ATTEMPTS):
-            self._sequence = (self._sequence + 1) % 256
             self._adapter.write(request.encode(self._sequence))
             try:
                 reply = self._receive(timeout)
@@ -58,14 +58,15 @@ class Link:
     def _receive(self, timeout: float) -> Reply | None:
         """The reply to the last request, or None if it was damaged in either direction."""
         firmware = self._adapter.firmware
-        allowance = _MOST_NOISE + 2 * firmware.arena_bytes
+        # Other firmware may chatter for ever, so allow only the time that the longest reply takes.
+        longest = 2 * firmware.arena_bytes + 16 * len(firmware.layers)
+        deadline = time.monotonic() + timeout + 10 * longest / firmware.board.baud
         damaged = False
-        while allowance > 0:
+        while not self._adapter.is_lossy or time.monotonic() < deadline:
             # Noise can look like a damaged frame, so give the true reply a moment to follow it.
             data = self._adapter.read(min(timeout, 0.25) if damaged else timeout)
             if not data:
                 break
-            allowance -= len(data)
             for reply in self._decoder.feed(data):
                 if reply and reply.status == Status.FAULT:
                     layer, pc, cause, address = struct.unpack("<4I", reply.payload)

@@ -11,6 +11,7 @@ from enum import IntEnum, IntFlag
 VERSION = 1
 NO_LAYER = 0xFFFFFFFF
 WHOLE_OUTPUT = 0xFFFFFFFF
+NEVER_RAN = -(1 << 31)
 FRAME_START, FRAME_END = b"\x7e", b"\x7c"
 _RESERVED = re.compile(rb"[\x7c-\x7e]")
 _ESCAPED = re.compile(rb"\x7d(.)", re.DOTALL)

@@ -14,6 +14,7 @@ from boardless.targets.adapter import Adapter
 from boardless.targets.faults import fault_error
 from boardless.targets.link import ATTEMPTS, Link
 from boardless.targets.protocol import (
+    NEVER_RAN,
     NO_LAYER,
     VERSION,
     WHOLE_OUTPUT,
@@ -43,6 +44,8 @@ class Target:
         self.firmware = adapter.firmware
         self.stack_bytes = 0
         """The most stack that an inference has used so far."""
+        self._history: list[Sequence[Array]] = []
+        """On a real board, the inputs since the last reset, from which its state can be rebuilt."""
         macs = sum(layer.macs for layer in self.firmware.layers)
         self.link = Link(adapter, timeout or round(20 + macs / 1e6))
         self.identity = Identity.decode(self.link.exchange(Request(Command.HELLO)))
@@ -69,6 +72,11 @@ class Target:
             if running < len(cycles):
                 cycles[running] += elapsed
             running = following
+        if cycles and not any(cycles):
+            raise TargetError(
+                "The board's cycle counter does not run, so there is no time to report.",
+                "On Arm, the core needs a DWT that is not locked.",
+            )
         measured = [LayerCost(measured_cycles=count) for count in cycles]
         return outputs, measured_profile(self.firmware, measured)
 
@@ -88,11 +96,13 @@ class Target:
 
     def reset(self) -> None:
         self.link.exchange(Request(Command.RESET))
+        self._history = []
 
     def initialise(self, arena_bytes: int = 0) -> bool:
         """Starts the engine afresh in that much arena (0 for all), and says if it could."""
         reply = self.link.exchange(Request(Command.INIT, nbytes=arena_bytes))
         self.identity = Identity.decode(reply)
+        self._history = []
         return self.identity.init_status == 0
 
     def _check_identity(self) -> None:
@@ -135,15 +145,26 @@ class Target:
             # Timing and probes are not kept on the target, so a lost reply means another run.
             if request.mode == Mode.PLAIN or streamed or self.link.repeats == repeats:
                 break
+            history = self._history
+            self.reset()
+            for earlier in history:
+                self.infer(earlier)
             self._load(inputs)
+        if self.adapter.is_lossy:
+            self._history.append(inputs)
         status, stack_bytes, damage, layer = _OUTCOME.unpack(reply[-_OUTCOME.size :])
         if damage:
-            if request.mode == Mode.PLAIN and self.initialise():
+            if request.mode == Mode.PLAIN and self.initialise(self.identity.arena_bytes):
                 # A timed run checks the guards after every layer, which finds the culprit.
                 self._load(inputs)
                 self._invoke(inputs, Request(Command.INVOKE, Mode.TIMED))
             what = " and ".join(text for flag, text in _DAMAGE.items() if damage & flag)
             raise fault_error(self.firmware, what, layer, None)
+        if status == NEVER_RAN:
+            raise TargetError(
+                "The target restarted in the middle of an inference.",
+                "Check its power supply, and that no watchdog is running.",
+            )
         if status != 0:
             raise TargetError(
                 f"The {self.firmware.engine} engine's inference failed with status {status}.",

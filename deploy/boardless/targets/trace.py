@@ -11,7 +11,7 @@ from boardless.profile import Block
 
 
 def count_blocks(trace: NDArray[np.uint64], counts: Counter[Block]) -> None:
-    """Each entry is `size << 32 | address`. The last is not counted: it only shows the way taken."""
+    """Each entry is `size << 32 | address`. The last only shows where control went."""
     addresses, sizes = trace & np.uint64(0xFFFF_FFFF), trace >> np.uint64(32)
     taken = (addresses[:-1] + sizes[:-1] != addresses[1:]).astype(np.uint64)
     keys, times = np.unique(trace[:-1] | taken << np.uint64(63), return_counts=True)

@@ -29,7 +29,7 @@ def find_arm_toolchain(board: Board, name: str | None) -> Toolchain:
 
 
 def _core_flags(board: Board) -> tuple[str, ...]:
-    core = (f"-mcpu={board.core}", "-mthumb")
+    core = (f"-mcpu={board.core}", "-mthumb", "-ffunction-sections")
     if board.fpu == "none":
         return (*core, "-mfloat-abi=soft")
     return (*core, "-mfloat-abi=hard", f"-mfpu={_FPUS[board.core, board.fpu][0]}")

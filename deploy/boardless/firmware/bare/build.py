@@ -13,6 +13,7 @@ from boardless.firmware.bare.arm_toolchain import find_arm_toolchain
 from boardless.firmware.bare.board_header import board_header
 from boardless.firmware.bare.link import IMAGE, STACK_BYTES, TEMPLATES, link_image
 from boardless.firmware.bare.toolchain import Toolchain, run_tool
+from boardless.firmware.bare.xtensa_toolchain import find_xtensa_toolchain
 from boardless.firmware.fit import place
 from boardless.firmware.image import BuildRequest, Firmware
 from boardless.firmware.sources import LAYER_HOOK_FLAG, engine_sources, runtime_files
@@ -25,7 +26,7 @@ _FOLDERS = {
 }
 _FLAGS = (
     *("-std=gnu11", "-O2", "-Wall", "-Wextra", "-Werror"),
-    *("-ffunction-sections", "-fdata-sections", "-fomit-frame-pointer"),
+    *("-fdata-sections", "-fomit-frame-pointer"),
     # Floating point must round as it does on the host, so nothing is fused.
     *("-ffp-contract=off", "-fno-math-errno"),
     # With this, the compiler's own <stdint.h> does not look for a C library's.
@@ -35,7 +36,8 @@ _ENGINE = "engine_compiled.c"
 
 
 def find_toolchain(board: Board, name: str | None = None) -> Toolchain:
-    return find_arm_toolchain(board, name)
+    """Raises ToolError, with the way to install one, if there is none."""
+    return (find_arm_toolchain if board.is_arm else find_xtensa_toolchain)(board, name)
 
 
 def build_firmware(request: BuildRequest) -> Firmware:

@@ -9,7 +9,9 @@ extern "C" {
 /* Clears the recipe's own state. The model's has been cleared already. */
 void bl_pipeline_reset(void);
 
-/* Each buffer is 8-byte aligned. Calls model_invoke(arena) as often as it likes. */
+/* Each buffer is 8-byte aligned. Calls model_invoke(arena) as often as it likes. If the recipe
+ * has a workspace, inputs[0] is its start: it may be written, and may overlap the arena, so have
+ * done with it before model_invoke. */
 void bl_pipeline_invoke(const void *const inputs[], void *const outputs[], void *arena);
 
 #ifdef __cplusplus

@@ -21,7 +21,7 @@ static const span outputs[] = {BL_OUTPUT_SPANS};
 
 /* A pipeline's own inputs and outputs follow the model's part of the arena. */
 BL_ARENA_ATTRIBUTES
-    __attribute__((aligned(16))) uint8_t bl_arena[BL_GUARD_BYTES + BL_ARENA_BYTES + BL_GUARD_BYTES];
+__attribute__((aligned(16))) uint8_t bl_arena[BL_GUARD_BYTES + BL_ARENA_BYTES + BL_GUARD_BYTES];
 #define ARENA (bl_arena + BL_GUARD_BYTES)
 
 static bl_buffer locate(const span *spans, uint32_t count, uint32_t index) {

@@ -12,6 +12,7 @@
 #define ARENA_PAINT 0xA5
 #define STACK_PAINT 0xC5AC5AC5u
 #define WHOLE_OUTPUT 0xFFFFFFFFu
+#define NEVER_RAN INT32_MIN
 
 enum { HELLO = 1, INIT, RESET, LOAD, INVOKE, OUTPUTS };
 enum { STATUS_OK, STATUS_CORRUPT, STATUS_REFUSED, STATUS_FAULT };
@@ -131,6 +132,7 @@ static void initialise(uint32_t bytes) {
     __builtin_memset(arena.data - BL_GUARD_BYTES, ARENA_PAINT, arena.bytes + 2 * BL_GUARD_BYTES);
     init_status = bl_engine_init(arena_bytes);
     loaded = false;
+    outcome.status = NEVER_RAN;
 }
 
 static uint32_t total_bytes(bl_buffer (*tensor)(uint32_t)) {

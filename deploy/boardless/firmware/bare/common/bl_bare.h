@@ -7,7 +7,11 @@
 #define REGISTER(address) (*(volatile uint32_t *)(address))
 
 /* Code and tables that are needed before the rest has been copied to RAM. */
+#ifdef __XTENSA__
+#define BL_BOOT_CODE /* The ESP32's boot loader has copied it all already. */
+#else
 #define BL_BOOT_CODE __attribute__((section(".boot.code")))
+#endif
 #define BL_BOOT_TABLE __attribute__((section(".boot.tables")))
 
 extern uint32_t bl_stack_limit[], bl_stack_top[];

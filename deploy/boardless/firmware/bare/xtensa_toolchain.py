@@ -1,0 +1,107 @@
+"""Cross-compilers for the ESP32: Espressif's or the Zephyr SDK's GCC, else clang's back end."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+from functools import cache
+from pathlib import Path
+
+from boardless.boards import Board
+from boardless.cache import cached_directory
+from boardless.errors import InputError, ToolError
+from boardless.firmware.bare.toolchain import Toolchain, run_tool
+
+OLDEST_CLANG = 22
+_GCC_NAMES = ("xtensa-esp32-elf-gcc", "xtensa-espressif_esp32_zephyr-elf-gcc")
+_CLANG_NAMES = (*(f"clang-{OLDEST_CLANG + newer}" for newer in range(6)), "clang")
+_LINKER = "xtensa-lx106-elf-ld"
+_ARITHMETIC = Path(__file__).parent / "arithmetic"
+_SETUP = "Run `boardless setup esp32`, or put Espressif's xtensa-esp32-elf-gcc on PATH."
+# The driver rejects -mcpu=esp32, so the LX6's options are named one by one.
+_FEATURES = (
+    *("windowed", "density", "loop", "mac16", "minmax", "mul16", "mul32", "mul32high", "div32"),
+    *("nsa", "sext", "clamps", "exception", "interrupt", "timers3", "coprocessor", "rvector"),
+    *("regprotect", "bool"),
+)
+
+
+def find_xtensa_toolchain(board: Board, name: str | None) -> Toolchain:
+    if name not in (None, "gcc", "clang"):
+        raise InputError(
+            f"There is no toolchain {name!r} for {board.name}.", "Choose gcc or clang."
+        )
+    gcc = None if name == "clang" else _find_gcc()
+    if gcc:
+        return _gcc(gcc)
+    if name == "gcc":
+        raise ToolError(f"Found neither {' nor '.join(_GCC_NAMES)}.", _SETUP)
+    return _clang(board)
+
+
+def _find_gcc() -> str | None:
+    home = Path.home()
+    sdks = [Path(sdk)] if (sdk := os.environ.get("ZEPHYR_SDK_INSTALL_DIR")) else []
+    sdks += sorted(home.glob("zephyr-sdk-*"), reverse=True)
+    folders = [path for it in sdks for path in (*it.glob("xtensa-*/bin"), *it.glob("gnu/*/bin"))]
+    folders += sorted(home.glob(".espressif/tools/xtensa-esp*-elf/*/*/bin"), reverse=True)
+    search = os.pathsep.join([os.environ.get("PATH", ""), *map(str, folders)])
+    return next(filter(None, (shutil.which(name, path=search) for name in _GCC_NAMES)), None)
+
+
+def _gcc(gcc: str) -> Toolchain:
+    path = Path(gcc)
+
+    def libraries() -> list[str]:
+        found = (run_tool((gcc, f"-print-file-name={it}")).strip() for it in ("libm.a", "libgcc.a"))
+        return [library for library in found if Path(library).is_absolute()]
+
+    return Toolchain(
+        f"{path.stem} {run_tool((gcc, '-dumpversion')).strip()}",
+        (gcc, "-mlongcalls", "-ffunction-sections"),
+        (str(path.with_name(path.name.replace("-gcc", "-ld"))),),
+        libraries,
+    )
+
+
+@cache
+def _xtensa_clang_version(clang: str) -> str | None:
+    version = run_tool((clang, "-dumpversion")).strip()
+    major = re.match(r"\d+", version)
+    is_recent = major is not None and int(major[0]) >= OLDEST_CLANG
+    return version if is_recent and "xtensa" in run_tool((clang, "-print-targets")) else None
+
+
+def _clang(board: Board) -> Toolchain:
+    installed = filter(None, map(shutil.which, _CLANG_NAMES))
+    clang = next(filter(_xtensa_clang_version, installed), None)
+    if clang is None:
+        raise ToolError(
+            f"{board.name} needs an Xtensa compiler: GCC, or clang {OLDEST_CLANG} or later.", _SETUP
+        )
+    linker = shutil.which(_LINKER)
+    if linker is None:
+        raise ToolError(f"clang needs {_LINKER} to link for {board.name}.", _SETUP)
+    command = [clang, "--target=xtensa", "-nostdlibinc", "-Wno-unused-command-line-argument"]
+    # clang 22 misaligns literals when it writes an object directly, and with -ffunction-sections
+    # it files them under the function before.
+    command.append("-via-file-asm")
+    for feature in (*_FEATURES, *(("fp",) if board.fpu != "none" else ())):
+        for stage in ("-Xclang", "-Xclangas"):
+            command += [stage, "-target-feature", stage, f"+{feature}"]
+    description = f"clang {_xtensa_clang_version(clang)}"
+
+    def build_helpers(directory: Path) -> None:
+        flags = ("-O2", "-ffreestanding", "-fomit-frame-pointer", "-Wall", "-Wextra", "-Werror")
+        run_tool((*command, *flags, "-c", *map(str, _ARITHMETIC.glob("*.c"))), directory)
+
+    def libraries() -> list[str]:
+        sources = (path.read_bytes() for path in sorted(_ARITHMETIC.glob("*.[ch]")))
+        directory = cached_directory("helpers", (description, *command, *sources), build_helpers)
+        return [str(path) for path in sorted(directory.glob("*.o"))]
+
+    # This linker knows only the ESP8266's instructions, so it must leave ours as they are.
+    return Toolchain(
+        description, tuple(command), (linker, "--no-relax", "-z", "noexecstack"), libraries
+    )
