@@ -6,6 +6,7 @@ import codecs
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 from boardless.errors import InputError
@@ -62,3 +63,25 @@ def _replace(path: Path, data: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def repository_root(folder: Path) -> Path | None:
+    start = folder.resolve()
+    return next((each for each in (start, *start.parents) if (each / ".git").exists()), None)
+
+
+def require_distinct(outputs: Iterable[StrPath | None], inputs: Iterable[object]) -> None:
+    """Refuse to write one output over another, or over a file that the run reads."""
+    taken = {Path(path).resolve() for path in inputs if isinstance(path, str | os.PathLike)}
+    for output in outputs:
+        if output is None:
+            continue
+        path = Path(output).resolve()
+        if path.is_dir():
+            raise InputError(f"{output} is a folder.", "Name a file to write.")
+        if path in taken and not path.is_char_device():
+            raise InputError(
+                f"{output} is already in use in this command, and would be overwritten.",
+                "Give each output a file of its own.",
+            )
+        taken.add(path)

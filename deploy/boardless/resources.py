@@ -1,4 +1,4 @@
-"""Finds the `renode/` and `zephyr_app/` folders, in the wheel or in a checkout."""
+"""Finds the folders that lie beside the package in a checkout, and inside it in the wheel."""
 
 from pathlib import Path
 
@@ -13,6 +13,10 @@ def renode_dir() -> Path:
 
 def zephyr_app_dir() -> Path:
     return _find("zephyr_app")
+
+
+def examples_dir() -> Path:
+    return _find("examples")
 
 
 def _find(name: str) -> Path:

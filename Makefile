@@ -1,0 +1,66 @@
+# Every target sets up .venv by itself, with the versions in constraints.txt.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+C_SOURCES = $(shell git ls-files '*.c' '*.h' '*.cc' '*.cpp')
+
+.PHONY: demo test bench lint format runtimes gate packaging readme clean
+
+demo: $(VENV)/.base
+	$(BIN)/boardless check examples/waveforms.tflite --max-ram 16K --max-ms 5
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(PYTEST_ARGS)
+
+bench: $(VENV)/.base
+	$(BIN)/python ci/benchmark.py
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(C_SOURCES)
+
+format: $(VENV)/.dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(C_SOURCES)
+
+# `make test` compares with ai-edge-litert. This repeats the comparison with its predecessor,
+# which needs Python 3.11 and an older NumPy, and so gets a folder of its own.
+runtimes: $(VENV)/.dev $(VENV)/tflite-runtime
+	BOARDLESS_DESKTOP_RUNTIME=tflite-runtime PYTHONPATH=$(abspath $(VENV))/tflite-runtime \
+		$(BIN)/pytest -n auto --maxprocesses 8 tests/unit/verify tests/emulated/test_check.py
+
+# Accept a change with: make gate GATE_ARGS=--update-baseline
+gate: $(VENV)/.base
+	@status=0; for budget in ci/budgets/*.toml; do \
+		name=$$(basename $$budget .toml); echo "== $$name"; \
+		$(BIN)/boardless check --config $$budget --baseline ci/baselines/$$name.json \
+			--max-growth 2% $(GATE_ARGS) || status=1; \
+	done; exit $$status
+
+packaging: $(VENV)/.dev
+	$(BIN)/python ci/check_packaging.py
+
+readme: $(VENV)/.dev
+	$(BIN)/python ci/check_readme.py
+
+clean:
+	rm -rf $(VENV) build dist .mypy_cache .pytest_cache .ruff_cache
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Boardless needs Python 3.11 or later: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --constraint constraints.txt --editable '.[dev,train,zephyr]'
+	@touch $(VENV)/.base $@
+
+$(VENV)/tflite-runtime: | $(BIN)/python
+	$(INSTALL) --no-deps --target $@ tflite-runtime==2.14.0 numpy==1.26.4

@@ -1,0 +1,1 @@
+"""The gate: absolute budgets, and growth against a committed baseline."""

@@ -1,0 +1,1 @@
+"""Many checks as one run: boardless.toml, its expansion into jobs, and the workers."""

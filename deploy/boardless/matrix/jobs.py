@@ -1,0 +1,88 @@
+"""From models, boards and engines to the list of checks to run."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from typing import Any
+
+from boardless.errors import InputError
+from boardless.gate.budgets import Budget
+from boardless.results import Shard
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """One check. None leaves a choice to its default."""
+
+    model: str
+    name: str | None = None
+    board: str | None = None
+    engine: str | None = None
+    os: str | None = None
+    emulator: str | None = None
+    port: str | None = None
+    compiler: str | None = None
+    optimize: str | None = None
+    timeout: float | None = None
+    inputs: Any = None
+    labels: Any = None
+    calibration: Any = None
+    samples: int | None = None
+    seed: int = 0
+    budget: Budget = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        """The model's name in reports. It has no folder, so it is the same on every machine."""
+        return self.name or PurePath(self.model).name or self.model
+
+    @property
+    def title(self) -> str:
+        return self.label + (f" on {PurePath(self.board).stem}" if self.board else "")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One model, to be checked on each of its boards under each of its engines."""
+
+    job: Job
+    boards: Sequence[str] = ()
+    engines: Sequence[str] = ()
+    board_budgets: Mapping[str, Budget] = field(default_factory=dict)
+
+
+def expand(entries: Iterable[Entry], budget: Budget) -> list[Job]:
+    """Every combination. `budget` overrides the entries' own."""
+    jobs = []
+    for entry in entries:
+        for board in dict.fromkeys(entry.boards or [None]):
+            own = entry.board_budgets.get(PurePath(board).stem, {}) if board else {}
+            limits = {**entry.job.budget, **own, **budget}
+            for engine in dict.fromkeys(entry.engines or [None]):
+                jobs.append(replace(entry.job, board=board, engine=engine, budget=limits))
+    return jobs
+
+
+def distinct_names(models: Sequence[str]) -> list[str]:
+    """File names, or whole paths where two different models share a file name."""
+    paths = [PurePath(model) for model in models]
+    uses = Counter(path.name for path in set(paths))
+    return [path.name if path.name and uses[path.name] == 1 else path.as_posix() for path in paths]
+
+
+def parse_shard(text: str) -> Shard:
+    match = re.fullmatch(r"\s*(\d{1,6})\s*/\s*(\d{1,6})\s*", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(
+            f"{text!r} is not a shard.", "Write i/n with i from 1 to n, such as 1/4 or 4/4."
+        )
+    return Shard(int(match[1]), int(match[2]))
+
+
+def take_shard(jobs: Sequence[Job], shard: Shard | None) -> Sequence[Job]:
+    """Jobs are dealt like cards, which spreads a slow model's boards over the runners."""
+    return jobs[shard.index - 1 :: shard.count] if shard else jobs

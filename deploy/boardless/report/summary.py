@@ -1,0 +1,146 @@
+"""The words and rows that the terminal, Markdown and HTML reports share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from boardless.metrics import METRICS
+from boardless.results import CheckResult, LayerResult, Report
+from boardless.wording import counted, format_bytes
+
+OVERVIEW_HEADINGS = ("Model", "Board", "Result", "Cycles", "Time", "Arena", "RAM", "Flash")
+OVERVIEW_TEXT_COLUMNS = 3
+
+_FAILURE_WORDS = {
+    "error": "ERROR",
+    "fit": "NO FIT",
+    "fault": "FAULT",
+    "mismatch": "MISMATCH",
+    "budget": "OVER BUDGET",
+    "growth": "GREW",
+}
+
+
+@dataclass(frozen=True)
+class Figure:
+    label: str
+    value: str
+    basis: str
+    """How it was obtained, or what it is a share of."""
+    budget: str = ""
+    passed: bool = True
+    fill: float | None = None
+    """How much of its budget it takes or, without one, of the board."""
+
+
+def status(result: CheckResult) -> str:
+    if result.passed:
+        return "PASS"
+    return next((word for kind, word in _FAILURE_WORDS.items() if result.failed_on(kind)), "FAIL")
+
+
+def verdict(report: Report) -> str:
+    total = len(report.results)
+    failed = sum(not result.passed for result in report.results)
+    shard = f" in shard {report.shard.index}/{report.shard.count}" if report.shard else ""
+    if failed:
+        return f"{failed:,} of {counted(total, 'check')} failed{shard}"
+    return f"{counted(total, 'check')} passed{shard}"
+
+
+def stack(result: CheckResult) -> str:
+    parts = (
+        f"{result.engine} engine",
+        "" if result.optimize == "speed" else f"optimised for {result.optimize}",
+        "no OS" if result.os == "bare" else result.os,
+        result.compiler,
+        result.emulator or "real board",
+    )
+    return ", ".join(part for part in parts if part)
+
+
+def outputs(result: CheckResult) -> str:
+    if result.max_abs_diff is None:
+        return "not compared"
+    inputs = counted(result.samples, "input")
+    if result.max_abs_diff == 0:
+        return f"bit-exact on {inputs}"
+    return f"differ by up to {result.max_abs_diff:g} on {inputs}"
+
+
+def overview_row(result: CheckResult) -> tuple[str, ...]:
+    sizes = (result.arena_bytes, result.ram_bytes, result.flash_bytes)
+    measured = "" if result.measured_ms is None else " measured"
+    return (
+        result.model,
+        result.title.removeprefix(f"{result.model} on "),
+        status(result),
+        number(result.cycles),
+        "-" if result.milliseconds is None else f"{result.milliseconds:,.2f} ms{measured}",
+        *("-" if size is None else format_bytes(size) for size in sizes),
+    )
+
+
+def overview_caption(report: Report) -> str:
+    stacks = "; ".join(dict.fromkeys(stack(r) for r in report.results if r.compiler))
+    return f"Cycles and time are modelled unless marked as measured. Ran on: {stacks or 'nothing'}."
+
+
+def figures(result: CheckResult) -> list[Figure]:
+    real = result.measured_cycles is not None
+    per_mac = (
+        f"; {result.cycles / result.macs:.2f} per MAC" if result.cycles and result.macs else ""
+    )
+    estimate = "estimated"
+    if result.estimated_ms_range:
+        estimate += "; likely {:,.4g} to {:,.4g} ms".format(*result.estimated_ms_range)
+    rows = [
+        _figure(result, "cycles", ("measured" if real else "modelled, no wait states") + per_mac),
+        _figure(result, "time", "measured" if real else estimate),
+        _figure(result, "arena", "tensors, scratch and state"),
+        _figure(result, "ram"),
+        _figure(result, "flash"),
+        _figure(result, "accuracy", "of the firmware, on the labelled inputs"),
+    ]
+    if result.stack_bytes is not None:
+        rows.insert(3, Figure("stack", f"{result.stack_bytes:,} B", "high-water mark"))
+    if result.instructions is not None:
+        rows.insert(0, Figure("instructions", f"{result.instructions:,}", "counted"))
+    return [row for row in rows if row]
+
+
+def _figure(result: CheckResult, name: str, basis: str = "") -> Figure | None:
+    metric = METRICS[name]
+    value = metric.value(result)
+    if value is None:
+        return None
+    fill = None
+    if capacity := result.capacity(name):
+        fill = value / capacity
+        basis = f"{fill:.1%} of {format_bytes(capacity)}"
+    for budget in result.budgets:
+        if budget.name == name:
+            fill = value / budget.limit if budget.limit and not metric.higher_is_better else None
+            limit = f"{'at least' if metric.higher_is_better else 'at most'} "
+            limit += metric.show(budget.limit)
+            return Figure(metric.label, metric.show(value), basis, limit, budget.passed, fill)
+    return Figure(metric.label, metric.show(value), basis, fill=fill)
+
+
+def slowest(layers: Sequence[LayerResult], count: int) -> list[LayerResult]:
+    """The `count` slowest layers, in the order in which they run."""
+    ranked = sorted(range(len(layers)), key=lambda position: -(layers[position].cycles or 0))
+    return [layers[position] for position in sorted(ranked[:count])]
+
+
+def time_share(layer: LayerResult, result: CheckResult) -> float:
+    return (layer.cycles or 0) / result.cycles if result.cycles else 0.0
+
+
+def cycles_per_mac(layer: LayerResult) -> str:
+    return f"{layer.cycles / layer.macs:.2f}" if layer.cycles and layer.macs else "-"
+
+
+def number(value: int | None) -> str:
+    return "-" if value is None else f"{value:,}"

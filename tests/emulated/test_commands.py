@@ -1,0 +1,65 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support.models import GraphBuilder, small_cnn
+
+import boardless
+from boardless.verify import reference_outputs
+
+
+@pytest.fixture
+def model(tmp_path):
+    return small_cnn().save(tmp_path / "net.tflite")
+
+
+def test_run_keeps_the_order_of_several_inputs_and_outputs(cli, tmp_path):
+    net = GraphBuilder()
+    a, b = net.input((1, 6)), net.input((1, 4), scale=0.5, zero_point=2)
+    model = net.save(tmp_path / "two.tflite", net.dense(b, 3), net.dense(a, 2))
+    rng = np.random.default_rng(0)
+    first, second = (rng.integers(-128, 128, (5, size), np.int8) for size in (6, 4))
+    np.savez(tmp_path / "in.npz", input_1=(second.astype(float) - 2) * 0.5, input_0=first)
+    assert cli("run", model, "--inputs", tmp_path / "in.npz", "-o", tmp_path / "o.npz").status == 0
+    expected = reference_outputs(model.read_bytes(), [first, second])
+    with np.load(tmp_path / "o.npz") as saved:
+        assert list(saved) == ["output_0", "output_1"]
+        for name, wanted in zip(saved, expected, strict=True):
+            np.testing.assert_array_equal(saved[name], wanted[:, 0], strict=True)
+
+
+def test_two_generated_libraries_link_into_one_program(cli, model, tmp_path):
+    folder = tmp_path / "library"
+    for name in ("wake", "keyword"):
+        assert cli("generate", model, "-o", folder, "--name", name).status == 0
+    sources = [path.name for path in folder.iterdir() if path.suffix != ".h"]
+    assert {"wake.c", "keyword.c", "wake_kernels.S"} <= set(sources)
+    compiler = [sys.executable, "-m", "ziglang", "cc", "-target", "thumb-freestanding-eabihf"]
+    flags = ["-mcpu=cortex_m4", "-O2", "-Wall", "-Wextra", "-Werror", "-r", "-o", "both.o"]
+    subprocess.run([*compiler, *flags, *sources], cwd=folder, check=True)
+
+
+def test_generating_again_leaves_no_stale_assembly(model, tmp_path):
+    boardless.generate(model, tmp_path / "out")
+    boardless.generate(model, tmp_path / "out", portable=True)
+    assert not list((tmp_path / "out").glob("*.S"))
+
+
+def test_inspect_agrees_with_check(cli, model, tmp_path):
+    status, out, _ = cli("inspect", model, "--json", tmp_path / "found.json")
+    found, checked = json.loads((tmp_path / "found.json").read_text()), boardless.check(model)
+    assert (status, found["schema"]) == (0, 1)
+    assert (found["arena_bytes"], found["macs"]) == (checked.arena_bytes, checked.macs)
+    assert "int8 1x12x10x3" in out
+    if checked.comparisons[0].status != "unavailable":
+        assert found["host_tflm_arena_bytes"] > found["arena_bytes"]
+        assert "64-bit host" in out
+
+
+def test_boards_lists_what_check_accepts(cli):
+    status, out, _ = cli("boards")
+    assert status == 0
+    assert all(name in out for name in ("nucleo_f411re", "teensy41", "esp32_devkitc"))
+    assert boardless.list_boards("nucleo_f411re")[0].ram_bytes == 128 * 1024
