@@ -83,6 +83,7 @@ class _Writer:
                 QuantizedDimension=tensor.quantization.axis,
             )
         data = b"" if tensor.data is None else np.asarray(tensor.data, tensor.dtype).tobytes()
+        signature = [-1 if axis in tensor.open_axes else n for axis, n in enumerate(tensor.shape)]
         return self.table(
             "Tensor",
             Shape=self.vector(tensor.shape),
@@ -91,6 +92,7 @@ class _Writer:
             Name=self.text(tensor.name),
             Quantization=quantization,
             IsVariable=tensor.is_variable,
+            ShapeSignature=self.vector(signature) if tensor.open_axes else None,
         )
 
     def operator(self, operator: Operator) -> int:

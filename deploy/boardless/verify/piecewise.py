@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from boardless.graph.model import Array, Graph, Operator, Tensor
 from boardless.graph.reader import parse_model
+from boardless.graph.rewrites.editing import set_bias
 from boardless.graph.writer import serialize
 from boardless.verify.departures import Rule, rule_for
 from boardless.verify.interpreters import desktop_package, run_desktop
@@ -29,6 +31,11 @@ def run_piecewise(model: bytes, inputs: Sequence[Array], reset_between: bool) ->
         tensor: np.reshape(samples, (-1, *tensor.shape))
         for tensor, samples in zip(graph.inputs, inputs, strict=True)
     }
+    for operator in graph.operators:
+        # TFLM takes a convolution with no bias, and the desktop runtimes do not.
+        is_convolution = operator.kind in ("CONV_2D", "DEPTHWISE_CONV_2D")
+        if is_convolution and not any(operator.inputs[2:]) and operator.operand(1).quantization:
+            set_bias(operator, np.zeros(operator.outputs[0].shape[-1]))
     readers = graph.consumers()
     run = PiecewiseRun()
     for has_rule, group in itertools.groupby(graph.operators, lambda op: bool(rule_for(op))):
@@ -85,11 +92,14 @@ def _apply_rule(
     samples = values[source]
     exact = rule.exact(operator, samples, reset)
     departure = Departure(operator.index, operator.kind, 0, exact.size, 0, None)
-    if _desktop_lacks(operator):
-        fits = exact[0].size == output.size
-        values[output] = exact.reshape(-1, *output.shape) if fits else exact
-        return [replace(departure, cause="has no per-channel dense kernel")]
-    (desktop,) = _run_piece([operator], [output], values, reset)
+    desktop = None
+    if not _desktop_lacks(operator):
+        with contextlib.suppress(RuntimeError, ValueError):
+            (desktop,) = _run_piece([operator], [output], values, reset)
+    if desktop is None:
+        # A placeholder in the stored shape is always its first axis.
+        values[output] = exact.reshape(len(exact), -1, *output.shape[1:])
+        return [replace(departure, cause="has no kernel for layers of this form")]
     exact = exact.reshape(desktop.shape)
     values[output] = desktop
     if np.array_equal(exact, desktop):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,13 @@ if TYPE_CHECKING:
 Probe = Callable[[int, int, int, int], bytes]
 """(sample, layer, offset, nbytes) -> those bytes of the arena just after that layer has run."""
 
-Observation = tuple[Operator, Tensor, Array]
+
+class Observation(NamedTuple):
+    operator: Operator
+    tensor: Tensor
+    values: Array
+    start: int | None = None
+    """Where the values are only a band of the tensor: the element at which it starts."""
 
 
 def computed_tensors(graph: Graph) -> list[Tensor]:
@@ -33,7 +39,7 @@ def expose_every_layer(graph: Graph) -> bytes:
 def observe_run(graph: Graph, values: dict[Tensor, Array]) -> Iterator[Observation]:
     for operator in graph.operators:
         for tensor in operator.outputs:
-            yield operator, tensor, values[tensor]
+            yield Observation(operator, tensor, values[tensor])
 
 
 def observe_firmware(
@@ -45,12 +51,13 @@ def observe_firmware(
     finished_by = {slot.tensor: i for i, layer in enumerate(layers) for slot in layer.outputs}
     for position, layer in enumerate(layers):
         for slot in layer.outputs:
-            tensor = slot.tensor
-            if tensor in producers and finished_by[tensor] == position:
+            tensor, first_byte = slot.band_of or (slot.tensor, 0)
+            if tensor in producers and finished_by[slot.tensor] == position:
                 found = np.frombuffer(
                     probe(sample, position, slot.offset, slot.nbytes), tensor.dtype
                 )
-                yield producers[tensor], tensor, found
+                start = first_byte // tensor.dtype.itemsize if slot.band_of else None
+                yield Observation(producers[tensor], tensor, found, start)
 
 
 def first_difference(
@@ -60,8 +67,9 @@ def first_difference(
     between: tuple[str, str],
 ) -> LayerDifference | None:
     """Walks in order: an error can fade in a later layer, so bisection could miss the first."""
-    for operator, tensor, actual in observations:
-        wanted = expected[tensor]
+    for operator, tensor, actual, start in observations:
+        whole = expected[tensor]
+        wanted = whole if start is None else whole.ravel()[start : start + actual.size]
         if wanted.size != actual.size:
             continue
         wrong = np.flatnonzero(differences(wanted, actual))
@@ -74,7 +82,7 @@ def first_difference(
                 differing=len(wrong),
                 total=wanted.size,
                 max_abs_diff=largest_difference([wanted], [actual]),
-                position=tuple(map(int, np.unravel_index(wrong[0], wanted.shape))),
+                position=tuple(map(int, np.unravel_index((start or 0) + wrong[0], whole.shape))),
                 expected=wanted.flat[wrong[0]].item(),
                 actual=actual.flat[wrong[0]].item(),
                 between=between,

@@ -20,6 +20,8 @@ def repair(original: Graph) -> tuple[Graph, list[str]]:
     settlement = settle(graph)
     if settlement.malformed or any(tensor.foreign_type for tensor in graph.tensors()):
         return original.copy(), []
+    for tensor in graph.inputs:
+        tensor.open_axes = ()
     notes = []
 
     def note(operators: list[Operator], text: str) -> None:

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from boardless.graph.model import Array, Graph, Operator, Quantization, Tensor
+from boardless.graph.model import Array, Graph, Operator, Tensor
 from boardless.graph.rewrites import editing
 from boardless.graph.rewrites.ranges import (
     Range,
@@ -140,7 +140,8 @@ def _narrow(bundle: _Bundle, ranges: dict[Tensor, Range]) -> bool:
         return False
 
     for reader, bias in zip(bundle.readers, biases, strict=True):
-        _set_bias(reader, bias)
+        if not np.array_equal(bias, bias_values(reader)):
+            editing.set_bias(reader, bias)
         reader.inputs[1] = _select(reader.operand(1), keep, axis=-1)
     for writer in bundle.writers:
         writer.inputs[1:] = [t and _select(t, keep, axis=0) for t in writer.inputs[1:]]
@@ -177,14 +178,3 @@ def _select(tensor: Tensor, keep: Array, axis: int) -> Tensor:
             zero_points=tuple(np.compress(kept, quantization.zero_points).tolist()),
         )
     return replace(tensor, shape=data.shape, data=data, quantization=quantization, index=None)
-
-
-def _set_bias(reader: Operator, values: Array) -> None:
-    if np.array_equal(values, bias_values(reader)):
-        return
-    weights = reader.operand(1)
-    assert weights.quantization
-    bias = editing.integers(f"{weights.name}/bias", values)
-    scales = np.float32(reader.operand(0).scale) * np.array(weights.quantization.scales, np.float32)
-    bias.quantization = Quantization(tuple(scales.tolist()), (0,) * len(scales))
-    reader.inputs[2:] = [bias]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from boardless.graph.model import Graph, Operator, Tensor
+from boardless.graph.model import Graph, Operator, Quantization, Tensor
 from boardless.graph.schema import default_options
 from boardless.graph.shapes import RESHAPES, Shape
 
@@ -33,6 +33,15 @@ def new_operator(
 def reshape(source: Tensor, output: Tensor, origin: Operator) -> Operator:
     shape = integers(f"{output.name}/shape", output.shape)
     return new_operator("RESHAPE", [source, shape], output, origin)
+
+
+def set_bias(layer: Operator, values: ArrayLike) -> None:
+    weights = layer.operand(1)
+    assert weights.quantization
+    bias = integers(f"{weights.name}/bias", values)
+    scales = np.float32(layer.operand(0).scale) * np.array(weights.quantization.scales, np.float32)
+    bias.quantization = Quantization(tuple(scales.tolist()), (0,) * len(scales))
+    layer.inputs[2:] = [bias]
 
 
 def substitute(graph: Graph, replacements: dict[Operator, list[Operator]]) -> None:

@@ -1,0 +1,101 @@
+"""Graphs as the converter leaves them when stock TFLM would go wrong, or would waste work."""
+
+import numpy as np
+
+from boardless.graph.model import Activation, Padding
+from boardless.graph.reader import parse_model
+from support.models import GraphBuilder
+
+
+def shuffled_convolution(net, x, block, paddings, crops, depthwise=False, kernel=3):
+    """A dilated convolution in the converter's form. `block` has a size for each spatial axis."""
+    blocks = net.constant(block)
+    space = (np.add(x.shape[1:-1], np.sum(paddings, axis=1)) // block).tolist()
+    shape = (x.shape[0] * int(np.prod(block)), *space, x.shape[-1])
+    y = net.op("SPACE_TO_BATCH_ND", [x, blocks, net.constant(paddings)], shape)
+    if len(block) == 1:
+        y, kernel = (
+            net.op("EXPAND_DIMS", [y, net.constant(-3)], (shape[0], 1, *shape[1:])),
+            (1, kernel),
+        )
+    if depthwise:
+        y = net.depthwise(y, kernel, padding=Padding.VALID)
+    else:
+        y = net.conv(y, 4, kernel, padding=Padding.VALID)
+    if len(block) == 1:
+        y = net.op("RESHAPE", [y, net.constant([-1, *y.shape[2:]])], (y.shape[0], *y.shape[2:]))
+    space = np.multiply(y.shape[1:-1], block) - np.sum(crops, axis=1)
+    shape = (x.shape[0], *space, y.shape[-1])
+    return net.op("BATCH_TO_SPACE_ND", [y, blocks, net.constant(crops)], shape)
+
+
+def flatten_at_run_time(net, x):
+    shape = net.op("SHAPE", [x], (len(x.shape),), dtype=np.int32, out_type=2)
+    bounds = [net.constant([bound]) for bound in (0, 1, 1)]
+    batch = net.op("STRIDED_SLICE", [shape, *bounds], (), shrink_axis_mask=1)
+    packed = net.op("PACK", [batch, net.constant(x.size // x.shape[0])], (2,), values_count=2)
+    return net.op("RESHAPE", [x, packed], (x.shape[0], x.size // x.shape[0]))
+
+
+def with_open_batch(graph):
+    """As the converter stores it: every first axis is open, and its stored length is 1."""
+    for tensor in graph.tensors():
+        if tensor.data is None and tensor.dtype == np.int8:
+            tensor.shape, tensor.open_axes = (1, *tensor.shape[1:]), (0,)
+    return graph
+
+
+def open_dilated_network(seed=0):
+    net = GraphBuilder(seed)
+    x = net.pad(net.input((1, 20, 3)), [[0, 0], [4, 0], [0, 0]])
+    x = shuffled_convolution(net, x, [2], [[0, 0]], [[0, 0]])
+    net.dense(flatten_at_run_time(net, x), 5)
+    return with_open_batch(net.graph())
+
+
+def silence(operator, channels, level=None):
+    """Zeroes some filters. Their outputs are then constant: the zero point if `level` is None."""
+    weights, bias = operator.inputs[1:3]
+    np.moveaxis(weights.data, 3 if operator.kind == "DEPTHWISE_CONV_2D" else 0, 0)[channels] = 0
+    bias.data[channels] = level or 0
+
+
+def sparse_network(seed):
+    """A random separable network with constant and unread channels of every sort."""
+    net = GraphBuilder(seed)
+    rng = net.rng
+
+    def options():
+        return {"activation": rng.choice([Activation.NONE, Activation.RELU, Activation.RELU6])}
+
+    def window():
+        return {"kernel": int(rng.choice([1, 1, 2, 3])), "padding": int(rng.integers(2))}
+
+    steps = (
+        lambda x: net.conv(x, rng.integers(3, 9), **window(), **options()),
+        lambda x: net.conv(x, rng.integers(3, 9), 1, per_channel=False, **options()),
+        lambda x: net.depthwise(x, **window(), **options()),
+        lambda x: net.depthwise(x, 1, multiplier=2),
+        lambda x: net.add(x, net.conv(x, x.shape[3], 1, **options())),
+        lambda x: net.mul(x, net.random_constant(x.shape[3:], 0.01)),
+        lambda x: net.add(x, net.random_constant(x.shape[3:], 0.01)),
+        lambda x: net.max_pool(x, 2, 1, Padding.SAME),
+        lambda x: net.average_pool(x, 2, 1, Padding.SAME, **options()),
+        lambda x: net.pad(x, [[0, 0], [1, 0], [0, 2], [0, 0]]),
+        lambda x: net.op("RELU", [x], scale=x.scale / 2, zero_point=-128),
+        lambda x: net.op("TANH", [x]),
+    )
+    x = net.conv(net.input((1, 13, 14, 2)), 6, **options())
+    for step in rng.integers(len(steps), size=5):
+        x = steps[step](x)
+    x = net.flatten(x) if rng.random() < 0.5 else net.mean(x, scale=x.scale / 2)
+    net.dense(net.dense(x, 8, per_channel=True, bias=False, **options()), 4)
+    for operator in net.operators[:-1]:
+        if operator.kind.endswith("CONV_2D"):
+            for channel in np.flatnonzero(rng.random(operator.outputs[0].shape[3]) < 0.4):
+                silence(operator, channel, rng.choice([0, -9000, 9000]))
+            operator.inputs[2].data[rng.integers(3)] -= rng.choice([0, 10**7])
+        if operator.kind in ("CONV_2D", "FULLY_CONNECTED"):
+            weights = operator.inputs[1].data
+            weights[..., rng.random(weights.shape[-1]) < 0.2] = 0
+    return parse_model(net.serialize())

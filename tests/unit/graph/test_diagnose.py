@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from support import traps
+from support.models import GraphBuilder, small_cnn
+
+from boardless.errors import UnsupportedModelError
+from boardless.graph.diagnose import diagnose, require_runnable
+from boardless.graph.reader import parse_model, read_model
+
+
+def custom(net, x, code):
+    output = net.op("CUSTOM", [x])
+    net.operators[-1].custom_code = code
+    return output
+
+
+@pytest.mark.parametrize("engine", ["compiled", "tflm"])
+def test_a_sound_model_has_no_problems(engine):
+    assert diagnose(small_cnn().graph(), engine) == []
+
+
+@pytest.mark.parametrize("engine", ["compiled", "tflm"])
+def test_all_problems_are_listed_at_once_with_layer_and_fix(engine):
+    net = GraphBuilder()
+    x = net.op("WHILE", [custom(net, custom(net, net.input((1, 4)), "FlexErf"), "Mine")])
+    x = net.op("DEQUANTIZE", [net.op("UNIQUE", [x])], dtype=np.float32)
+    x = net.op("FULLY_CONNECTED", [x, net.random_constant((4, 4)), None])
+    net.op("SOFTMAX", [x], beta=1.0)
+    graph = parse_model(net.serialize(), "zoo.tflite")
+    found = {problem.layer: str(problem) for problem in diagnose(graph, engine)}
+    expected = {
+        0: ("Flex", "SELECT_TF_OPS"),
+        1: ("custom operator", "your own code"),
+        2: ("loop", "unroll=True"),
+        3: ("no kernel", "docs/operators.md"),
+        5: ("hybrid", "representative_dataset"),
+        6: ("computes in float", "boardless export"),
+    }
+    assert found.keys() == expected.keys()
+    for layer, (cause, fix) in expected.items():
+        assert cause in found[layer]
+        assert fix in found[layer]
+    with pytest.raises(UnsupportedModelError, match=r"zoo.tflite .* 6 problems"):
+        require_runnable(graph, engine)
+
+
+def test_each_engine_answers_for_its_own_operators():
+    net = GraphBuilder()
+    x = net.input((1, 4, 4))
+    net.op("ADD_N", [x, x])
+    assert diagnose(net.graph(), "tflm") == []
+    assert [problem.layer for problem in diagnose(net.graph(), "compiled")] == [0]
+
+
+def test_tflm_faults_that_we_repair_do_not_stop_a_build():
+    graph = traps.open_dilated_network()
+    problems = diagnose(graph)
+    assert {problem.severity for problem in problems} == {"repaired"}
+    assert {"PAD", "SPACE_TO_BATCH_ND", "SHAPE"} <= {problem.operator.kind for problem in problems}
+    require_runnable(graph)
+
+
+def test_a_batch_shuffle_that_is_no_dilation_is_refused():
+    net = GraphBuilder()
+    operands = [net.input((1, 4, 4, 1)), net.constant([2, 2]), net.constant([[0, 0], [0, 0]])]
+    net.op("SPACE_TO_BATCH_ND", operands, (4, 2, 2, 1))
+    with pytest.raises(UnsupportedModelError, match="TFLM gets this operator wrong"):
+        require_runnable(net.graph(), "tflm")
+
+
+def test_an_open_time_axis_is_refused():
+    net = GraphBuilder()
+    net.op("RELU", [net.input((1, 1, 3))])
+    net.inputs[0].open_axes = (0, 1)
+    with pytest.raises(UnsupportedModelError, match=r"open shape \(None, None, 3\)"):
+        require_runnable(parse_model(net.serialize()))
+
+
+def test_a_shape_that_does_not_follow_from_the_inputs_is_refused():
+    graph = small_cnn().graph()
+    graph.operators[0].options["stride_w"] = 1
+    with pytest.raises(UnsupportedModelError, match=r"layer 0 .* \[1, 6, 10, 8\]"):
+        require_runnable(graph, "tflm")
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("traps/hybrid_dense", "hybrid"), ("tflm_examples/hello_world_float", "float")],
+)
+def test_real_unquantised_models_get_the_fix(corpus, name, cause):
+    with pytest.raises(UnsupportedModelError, match=f"(?s){cause}.*--calibration"):
+        require_runnable(read_model(corpus / "models" / f"{name}.tflite"))

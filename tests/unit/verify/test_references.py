@@ -1,0 +1,236 @@
+"""Run this folder under each desktop runtime: BOARDLESS_DESKTOP_RUNTIME chooses."""
+
+import json
+import os
+import time
+
+import numpy as np
+import pytest
+from support import traps
+from support.host import assert_same_outputs, random_inputs
+from support.models import GraphBuilder, small_cnn
+from support.random_graphs import random_graph
+from support.tools import require
+
+from boardless.compiler.result import Layer, Slot
+from boardless.data import seeded_inputs
+from boardless.errors import ToolError, UnsupportedModelError
+from boardless.graph.model import Tensor
+from boardless.graph.reader import parse_model
+from boardless.graph.rewrites import repair
+from boardless.graph.writer import serialize
+from boardless.verify import References, interpreters, piecewise, reference_outputs, trace
+from boardless.verify.interpreters import desktop_package, run_desktop, run_tflm
+from boardless.verify.piecewise import run_piecewise
+from boardless.verify.worker import InterpreterError, Worker
+
+
+@pytest.fixture
+def host_tflm():
+    require("tflm", not interpreters.tflm_absence(), "There is no wheel for this host.")
+
+
+@pytest.fixture(params=["with_tflm", "without_tflm"])
+def either_host(request, monkeypatch):
+    if request.param == "with_tflm":
+        request.getfixturevalue("host_tflm")
+    else:
+        monkeypatch.setenv(interpreters.TFLM_VARIABLE, "off")
+
+
+@pytest.fixture
+def litert():
+    if desktop_package() != "ai-edge-litert":
+        pytest.skip("only LiteRT rounds dense layers in its own way")
+
+
+def exact(graph, inputs):
+    return run_piecewise(serialize(graph), inputs, False).outputs
+
+
+def dense_network():
+    net = GraphBuilder(3)
+    net.op("TANH", [net.dense(net.dense(net.input((1, 8)), 200), 200)])
+    return net.graph()
+
+
+def simulated_firmware(graph, faulty, inputs):
+    """Outputs, layers and probe for `graph`, from firmware that really computes `faulty`."""
+    values = run_piecewise(trace.expose_every_layer(faulty), inputs, False).outputs
+    layers = [Layer((op,), "", 0, (), (Slot(op.outputs[0], 0),), 0, 0) for op in graph.operators]
+
+    def probe(sample, layer, offset, nbytes):
+        return values[layer][sample].tobytes()[offset : offset + nbytes]
+
+    return values[-1:], layers, probe
+
+
+def test_right_outputs_pass_and_one_step_off_fails(either_host):
+    graph = small_cnn().graph()
+    inputs = seeded_inputs(graph)
+    outputs = exact(graph, inputs)
+    with References(serialize(graph), graph, inputs) as references:
+        good = references.verify(outputs)
+        outputs[0][5, 0, 2] ^= 1
+        bad = references.verify(outputs)
+    assert (good.passed, good.max_abs_diff, good.warnings) == (True, 0, ())
+    assert (bad.passed, bad.max_abs_diff) == (False, 1)
+    assert "Input 5 is the first" in bad.warnings[0]
+    assert json.loads(json.dumps(bad.to_json()))["comparisons"][1]["status"] == "mismatch"
+
+
+def test_a_difference_is_traced_to_its_layer(either_host):
+    graph, faulty = small_cnn().graph(), small_cnn().graph()
+    faulty.operators[2].inputs[1].data[3] = 0
+    inputs = seeded_inputs(graph)
+    with References(serialize(graph), graph, inputs) as references:
+        first = references.verify(*simulated_firmware(graph, faulty, inputs)).first_difference
+    assert (first.layer, first.kind, first.position[-1]) == (2, "CONV_2D", 3)
+    assert "layer 2 (CONV_2D" in str(first)
+
+
+def test_a_band_is_compared_with_its_part_of_the_tensor():
+    graph = small_cnn().graph()
+    operator = graph.operators[0]
+    whole = np.arange(240).astype(np.int8).reshape(operator.outputs[0].shape)
+    band = whole[:, 2:4].copy()
+    band[0, 1, 4, 7] += 1
+    slot = Slot(Tensor("band", band.shape, band.dtype), 0, band_of=(operator.outputs[0], 80))
+    layers = [Layer((operator,), "", 0, (), (slot,), 0, 0)]
+    seen = trace.observe_firmware(graph, layers, lambda *_: band.tobytes(), 0)
+    first = trace.first_difference({operator.outputs[0]: whole}, seen, 0, ("a", "b"))
+    assert (first.position, first.differing) == ((0, 3, 4, 7), 1)
+
+
+def test_a_faulty_repair_is_blamed_and_not_a_kernel(either_host):
+    deployed = small_cnn(seed=1).graph()
+    inputs = seeded_inputs(deployed)
+    with References(small_cnn().serialize(), deployed, inputs) as references:
+        verdict = references.verify(*simulated_firmware(deployed, deployed, inputs))
+    assert not verdict.passed
+    assert "a repair is at fault" in verdict.warnings[0]
+
+
+def test_litert_rounding_is_explained_but_firmware_may_not_share_it(either_host, litert):
+    graph = dense_network()
+    model, inputs = serialize(graph), seeded_inputs(graph, 16)
+    with References(model, graph, inputs) as references:
+        good = references.verify(exact(graph, inputs))
+        bad = references.verify(run_desktop(model, inputs))
+    desktop = good.comparisons[1]
+    assert (good.passed, desktop.status) == (True, "explained")
+    assert desktop.max_abs_diff > 0
+    assert "rounds dense layers once" in desktop.detail
+    assert not bad.passed
+
+
+def test_any_other_dense_difference_is_not_excused(monkeypatch):
+    def one_step_off(model, inputs, reset_between):
+        outputs = run_desktop(model, inputs, reset_between)
+        outputs[0].flat[0] ^= 1
+        return outputs
+
+    monkeypatch.setattr(piecewise, "run_desktop", one_step_off)
+    graph = dense_network()
+    run = run_piecewise(serialize(graph), seeded_inputs(graph), False)
+    assert [(d.layer, d.cause) for d in run.departures] == [(0, None), (1, None), (2, None)]
+
+
+def test_references_that_disagree_fail_the_check_and_name_the_layer(host_tflm):
+    net = GraphBuilder()
+    x = net.dense(net.input((1, 8)), 50)
+    # Left unrepaired: the desktop runtime rescales here, and TFLM does not.
+    net.op("RELU6", [x], scale=0.02, zero_point=-128)
+    graph = net.graph()
+    inputs = seeded_inputs(graph)
+    with References(net.serialize(), graph, inputs) as references:
+        verdict = references.verify(run_tflm(net.serialize(), inputs))
+    assert [each.status for each in verdict.comparisons] == ["exact", "mismatch"]
+    assert (verdict.passed, verdict.first_difference.layer) == (False, 1)
+
+
+@pytest.mark.parametrize(("kind", "scale"), [("LOGISTIC", 2.07), ("LOGISTIC", 0.1), ("TANH", 0.02)])
+def test_sigmoid_tables_match_tflm_at_every_value(host_tflm, kind, scale):
+    net = GraphBuilder()
+    net.op(kind, [net.input((1, 256), scale)])
+    inputs = [np.arange(-128, 128, dtype=np.int8).reshape(1, 1, 256)]
+    run = run_piecewise(net.serialize(), inputs, False)
+    assert_same_outputs(run.outputs, run_tflm(net.serialize(), inputs))
+    assert len(run.departures) == (scale > 2)
+
+
+@pytest.mark.parametrize("only", [None, "dense", "lstm", "reduce"])
+def test_the_desktop_stands_in_for_tflm_exactly_on_random_graphs(host_tflm, only):
+    for seed in range(int(os.environ.get("BOARDLESS_RANDOM_GRAPHS", "25"))):
+        graph, _ = repair(random_graph(seed, only))
+        model, inputs, reset = serialize(graph), random_inputs(graph), bool(seed % 2)
+        run = run_piecewise(model, inputs, reset)
+        assert all(departure.cause for departure in run.departures), seed
+        assert_same_outputs(run.outputs, run_tflm(model, inputs, reset), f"seed {seed}")
+
+
+def test_state_carries_over_unless_reset(either_host):
+    graph = random_graph(1, "lstm")
+    twice = [np.stack([samples[0]] * 2) for samples in seeded_inputs(graph)]
+    carried, reset = (reference_outputs(graph, twice, flag)[-1] for flag in (False, True))
+    assert (carried[0] != carried[1]).any()
+    assert (reset == carried[0]).all()
+
+
+def test_a_model_that_misleads_tflm_is_held_to_the_desktop_answer(either_host):
+    original = traps.open_dilated_network()
+    graph, _ = repair(original)
+    inputs = seeded_inputs(graph)
+    with References(serialize(original), graph, inputs) as references:
+        assert references.verify(exact(graph, inputs)).passed
+
+
+def test_outputs_that_never_vary_get_a_warning():
+    graph = small_cnn().graph()
+    inputs = [np.zeros((3, *graph.inputs[0].shape), np.int8)]
+    with References(serialize(graph), graph, inputs) as references:
+        assert "shows little" in references.verify(exact(graph, inputs)).warnings[0]
+
+
+def test_a_model_that_no_reference_runs_is_an_error_with_their_reasons():
+    graph = small_cnn().graph()
+    graph.operators[0].inputs[1].quantization = None
+    with pytest.raises(UnsupportedModelError, match="No reference interpreter can run"):
+        reference_outputs(graph, seeded_inputs(graph))
+
+
+def test_a_crash_or_a_hang_ends_only_the_child():
+    worker = Worker(timeout=60)
+    try:
+        with pytest.raises(InterpreterError, match="crashed"):
+            worker.call(os.abort)
+        assert worker.call(os.write, 1, b"noise on stdout") == 15
+        worker._timeout = 0.1
+        with pytest.raises(InterpreterError, match="no answer"):
+            worker.call(time.sleep, 30)
+    finally:
+        worker.close()
+
+
+def test_an_unknown_runtime_is_an_error(monkeypatch):
+    monkeypatch.setenv(interpreters.DESKTOP_VARIABLE, "onnx")
+    with pytest.raises(ToolError, match="ai-edge-litert or tflite-runtime"):
+        desktop_package()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "mlperf_tiny/ad01_int8",
+        "mlperf_tiny/kws_ref_model",
+        "mlperf_tiny/pretrainedResnet_quant",
+        "paper_shapes/gru_unrolled",
+        "tflm_examples/trained_lstm_int8",
+    ],
+)
+def test_real_models_agree_and_seeded_inputs_do_not_saturate_them(corpus, host_tflm, name):
+    model = (corpus / "models" / f"{name}.tflite").read_bytes()
+    inputs = seeded_inputs(parse_model(model), 8)
+    (expected,) = run_tflm(model, inputs)
+    assert_same_outputs(run_piecewise(model, inputs, False).outputs, [expected])
+    assert sum(((row > -128) & (row < 127)).any() for row in expected) >= 4
