@@ -49,9 +49,24 @@ def run_c_on_host(deployment, inputs):
         given = [
             np.array(x, t.dtype, order="C") for x, t in zip(call, pipeline.inputs, strict=True)
         ]
+        if pipeline.workspace_bytes:
+            workspace = np.full(pipeline.workspace_bytes, 0xA5, np.uint8)
+            workspace[: given[0].nbytes] = given[0].ravel().view(np.uint8)
+            given[0] = workspace
         answers = [np.zeros(tensor.shape, tensor.dtype) for tensor in pipeline.outputs]
         sides = [(ctypes.c_void_p * len(side))(*map(pointer, side)) for side in (given, answers)]
         library.bl_pipeline_invoke(*sides, pointer(arena))
         results.append(answers)
     assert (arena[-8:] == 0xA5).all(), "the recipe wrote past its arena"
     return [np.stack(column) for column in zip(*results, strict=True)]
+
+
+def copy_example(folder):
+    """A user's own recipe, all C and with state, in a folder that a test may change."""
+    return Path(shutil.copytree(Path(__file__).parent / "example_recipes" / "peak", folder))
+
+
+def edit(path, old, new):
+    text = path.read_text()
+    assert old in text
+    path.write_text(text.replace(old, new))

@@ -108,10 +108,10 @@ class Deployment:
         files[CONFIG_HEADER] = config_header(
             {**self.settings, **self.parameters, **identity, **classes}
         )
-        if hasattr(load_module(self.recipe, "device"), "c_files"):
+        if self._defines("c_files"):
             files |= self._call("c_files")
         inputs, outputs = (tuple(port._tensor() for port in side) for side in self.ports)
-        return Pipeline(files, inputs, outputs)
+        return Pipeline(files, inputs, outputs, self._workspace_bytes())
 
     def seeded_inputs(self, count: int = 8, seed: int = 0) -> list[Array]:
         made = self._call("samples", count, np.random.default_rng(seed))
@@ -158,6 +158,18 @@ class Deployment:
         if len(inputs[0]) > 1 and all((array == array[0]).all() for array in expected):
             warnings.append("Every input gave the same result, so the comparison shows little.")
         return Verdict(len(inputs[0]), largest, (comparison,), None, tuple(warnings))
+
+    def _workspace_bytes(self) -> int:
+        size = int(self._call("workspace_bytes")) if self._defines("workspace_bytes") else 0
+        if size and self.graph and any(tensor.is_variable for tensor in self.graph.tensors()):
+            raise InputError(
+                f"{self.name}'s network keeps state, which a shared workspace would overwrite.",
+                "Remove workspace_bytes from its device.py.",
+            )
+        return size
+
+    def _defines(self, function: str) -> bool:
+        return hasattr(load_module(self.recipe, "device"), function)
 
     def _call(self, function: str, *arguments: Any) -> Any:
         module = load_module(self.recipe, "device", "ports", "samples", "reference")

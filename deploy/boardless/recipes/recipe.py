@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from boardless.boards import DEFAULT_BOARD
 from boardless.errors import InputError
-from boardless.files import read_text
+from boardless.tomlfile import Table, read_table
 from boardless.wording import did_you_mean
 
 MANIFEST = "recipe.toml"
@@ -23,16 +21,16 @@ Setting = bool | int | float | str
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
 _KEY = re.compile(r"[a-z][a-z0-9_]*")
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
-_FIELDS: dict[str, type] = {
-    "schema": int,
-    "name": str,
-    "description": str,
-    "board": str,
-    "default_variant": str,
-    "network": bool,
-    "settings": dict,
-    "variants": dict,
-}
+_FIELDS = (
+    "schema",
+    "name",
+    "description",
+    "board",
+    "network",
+    "default_variant",
+    "settings",
+    "variants",
+)
 
 
 @dataclass(frozen=True)
@@ -63,44 +61,27 @@ class Recipe:
 
 
 def read_recipe(folder: Path) -> Recipe:
-    path = folder / MANIFEST
-    try:
-        fields = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.", "Correct that line.") from None
-    require_schema(path, fields.get("schema"), SCHEMA)
-    for key, value in fields.items():
-        if key not in _FIELDS:
-            raise InputError(
-                f"{path} has an unknown key {key!r}.{did_you_mean(key, _FIELDS)}",
-                f"The keys are {', '.join(_FIELDS)}. The recipe's own go under [settings].",
-            )
-        if type(value) is not _FIELDS[key]:
-            kind = _KINDS.get(_FIELDS[key], "a table")
-            raise InputError(f"{path}: {key} is {value!r}.", f"Make it {kind}.")
-    variants = _variants(
-        path, fields.get("settings", {}), fields.get("variants") or {"default": {}}
-    )
-    name = fields.get("name", folder.resolve().name)
-    for word in (name, *variants):
-        if not _NAME.fullmatch(word):
-            raise InputError(
-                f"{path}: {word!r} cannot name a recipe or a variant.",
-                "Give a name of letters, digits, - and _.",
-            )
-    default = fields.get("default_variant", next(iter(variants)))
+    manifest = read_table(folder / MANIFEST)
+    require_schema(manifest.path, manifest.values.get("schema"), SCHEMA)
+    manifest.allow_only(_FIELDS, "The recipe's own values go under [settings].")
+    folder = folder.resolve()
+    name = manifest.get("name", str) or folder.name
+    manifest.located("name", _require_name, name)
+    variants = _variants(manifest)
+    default = manifest.get("default_variant", str) or next(iter(variants))
     if default not in variants:
-        raise InputError(
-            f"{path}: the default variant {default!r} is not defined.",
+        raise manifest.error(
+            "default_variant",
+            f"the variant {default!r} is not defined.",
             f"Choose from {', '.join(variants)}.",
         )
-    board = fields.get("board", DEFAULT_BOARD)
+    board = manifest.get("board", str) or DEFAULT_BOARD
     return Recipe(
-        folder=folder.resolve(),
+        folder=folder,
         name=name,
-        description=fields.get("description", ""),
-        board=str(folder.resolve() / board) if board.endswith(".toml") else board,
-        has_network=fields.get("network", True),
+        description=manifest.get("description", str) or "",
+        board=str(folder / board) if board.endswith(".toml") else board,
+        has_network=manifest.get("network", bool) is not False,
         default_variant=default,
         variants=variants,
     )
@@ -147,16 +128,28 @@ def _convert(value: object, kind: type) -> Setting | None:
         return None
 
 
-def _variants(
-    path: Path, settings: dict[str, Any], variants: dict[str, Any]
-) -> dict[str, dict[str, Setting]]:
-    for key, value in settings.items():
+def _require_name(name: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f"{name!r} cannot name a recipe or a variant.",
+            "Give it a name of letters, digits, - and _.",
+        )
+
+
+def _variants(manifest: Table) -> dict[str, dict[str, Setting]]:
+    settings, tables = manifest.table("settings"), manifest.table("variants")
+    for key, value in settings.values.items():
         if not _KEY.fullmatch(key) or type(value) not in _KINDS:
-            raise InputError(
-                f"{path}: cannot use the setting {key} = {value!r}.",
+            raise settings.error(
+                key,
+                f"cannot use the setting {key} = {value!r}.",
                 "A setting has a name like window_length, and is a number, text, true or false.",
             )
-    for name, changes in variants.items():
-        if not isinstance(changes, dict):
-            raise InputError(f"{path}: variants.{name} is not a table.", f"Use [variants.{name}].")
-    return {name: changed_settings(settings, table, str(path)) for name, table in variants.items()}
+    variants = {}
+    for name in tables.values:
+        tables.located(name, _require_name, name)
+        table, values = tables.table(name), settings.values
+        for key, value in table.values.items():
+            values = table.located(key, changed_settings, values, {key: value}, "the recipe")
+        variants[name] = values
+    return variants or {"default": settings.values}
