@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from boardless.compiler import CompileOptions, compile_graph
-from boardless.firmware.sources import RUNTIME_DIRECTORY
+from boardless.firmware.sources import RUNTIME_DIRECTORY, engine_sources
 from boardless.recipes import empty_model
 from support.host import FLAGS
 
@@ -38,25 +38,27 @@ def run_c_on_host(deployment, inputs):
     """The results of the calls in order after a reset, one array for each port, call first."""
     graph = deployment.graph
     model = compile_graph(graph, CompileOptions()) if graph else empty_model()
-    pipeline = deployment.pipeline()
-    library = build_c(model.files | pipeline.files)
-    arena = np.full(model.arena_bytes + 8, 0xA5, np.uint8)
+    sources = engine_sources(model, deployment.pipeline())
+    library = build_c(sources.files)
+    arena = np.full(sources.arena_bytes + 8, 0xA5, np.uint8)
+    own = sources.layers[-1]
+    given, answers = (
+        [
+            arena[s.offset : s.offset + s.nbytes].view(s.tensor.dtype).reshape(s.tensor.shape)
+            for s in slots
+        ]
+        for slots in (own.inputs, own.outputs)
+    )
+    sides = [(ctypes.c_void_p * len(side))(*map(pointer, side)) for side in (given, answers)]
     if graph:
         library.model_reset(pointer(arena))
     library.bl_pipeline_reset()
     results = []
     for call in zip(*inputs, strict=True):
-        given = [
-            np.array(x, t.dtype, order="C") for x, t in zip(call, pipeline.inputs, strict=True)
-        ]
-        if pipeline.workspace_bytes:
-            workspace = np.full(pipeline.workspace_bytes, 0xA5, np.uint8)
-            workspace[: given[0].nbytes] = given[0].ravel().view(np.uint8)
-            given[0] = workspace
-        answers = [np.zeros(tensor.shape, tensor.dtype) for tensor in pipeline.outputs]
-        sides = [(ctypes.c_void_p * len(side))(*map(pointer, side)) for side in (given, answers)]
+        for port, values in zip(given, call, strict=True):
+            port[...] = np.reshape(values, port.shape)
         library.bl_pipeline_invoke(*sides, pointer(arena))
-        results.append(answers)
+        results.append([answer.copy() for answer in answers])
     assert (arena[-8:] == 0xA5).all(), "the recipe wrote past its arena"
     return [np.stack(column) for column in zip(*results, strict=True)]
 
