@@ -1,0 +1,119 @@
+"""Replaces what the converter emits and TFLM cannot run, or runs wrongly, with what it can."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from boardless.graph.model import Graph, Operator, Tensor
+from boardless.graph.schema import default_options
+
+MAX_CONCATENATED = 10
+CLAMPS = {"RELU6": (0, 6), "RELU_0_TO_1": (0, 1), "RELU_N1_TO_1": (-1, 1)}
+
+
+def mend(graph: Graph) -> bool:
+    """Change the graph in place. Returns whether there was anything to change."""
+    before = list(graph.operators)
+    for step in (
+        _stay_integer,
+        _type_unread_parts,
+        _rescale_reversal,
+        _clamp_by_range,
+        _split_join,
+    ):
+        graph.operators = [new for old in graph.operators for new in step(graph, old)]
+    _prune(graph)
+    for index, operator in enumerate(graph.operators):
+        operator.index = index
+    return graph.operators != before
+
+
+def _stay_integer(graph: Graph, operator: Operator) -> list[Operator]:
+    """The converter runs these in float between two conversions, though int8 can do them."""
+    if operator.kind != "QUANTIZE" or operator.outputs[0].dtype != np.int8:
+        return [operator]
+    producers = graph.producers()
+    middle = producers.get(operator.operand(0))
+    widen = producers.get(middle.operand(0)) if middle else None
+    if middle is None or widen is None or widen.kind != "DEQUANTIZE":
+        return [operator]
+    source = widen.operand(0)
+    zero = Tensor(f"{middle.name}/zero", (), source.dtype, source.quantization)
+    zero.data = np.array(source.zero_point, np.int8)
+    forms = {
+        "ELU": ("ELU", [source]),
+        "SQUARE": ("MUL", [source] * 2),
+        "NEG": ("SUB", [zero, source]),
+    }
+    if middle.kind not in forms:
+        return [operator]
+    kind, inputs = forms[middle.kind]
+    return [Operator(kind, [*inputs], operator.outputs, default_options(kind))]
+
+
+def _type_unread_parts(graph: Graph, operator: Operator) -> list[Operator]:
+    """A part that nothing reads, such as the first step's forget gate, is left as float."""
+    if operator.kind not in ("SPLIT", "SPLIT_V", "UNPACK"):
+        return [operator]
+    whole = operator.operand(1 if operator.kind == "SPLIT" else 0)
+    parts = [
+        part
+        if part.dtype == whole.dtype
+        else Tensor(part.name, part.shape, whole.dtype, whole.quantization)
+        for part in operator.outputs
+    ]
+    return [operator if parts == operator.outputs else dataclasses.replace(operator, outputs=parts)]
+
+
+def _rescale_reversal(graph: Graph, operator: Operator) -> list[Operator]:
+    """The converter may give REVERSE_V2 a new scale, as in Bidirectional, but it only moves bytes."""
+    if operator.kind != "REVERSE_V2":
+        return [operator]
+    source, output = operator.operand(0), operator.outputs[0]
+    if source.quantization == output.quantization:
+        return [operator]
+    moved = Tensor(f"{output.name}/reversed", output.shape, output.dtype, source.quantization)
+    return [dataclasses.replace(operator, outputs=[moved]), Operator("QUANTIZE", [moved], [output])]
+
+
+def _clamp_by_range(graph: Graph, operator: Operator) -> list[Operator]:
+    """Calibration fits the output's range inside the clamp, so saturation does the clamping.
+
+    TFLM has no kernel for two of these, and its RELU6 takes no notice of the output's scale.
+    """
+    if operator.kind not in CLAMPS or operator.outputs[0].dtype != np.int8:
+        return [operator]
+    output, (low, high) = operator.outputs[0], CLAMPS[operator.kind]
+    least, greatest = (output.scale * (stored - output.zero_point) for stored in (-127, 126))
+    if least < low or greatest > high:
+        return [operator]
+    return [Operator("QUANTIZE", operator.inputs, operator.outputs)]
+
+
+def _split_join(graph: Graph, operator: Operator) -> list[Operator]:
+    if operator.kind != "CONCATENATION":
+        return [operator]
+    output, axis = operator.outputs[0], operator.options["axis"]
+    parts = [tensor for tensor in operator.inputs if tensor]
+    joins: list[Operator] = []
+    while len(parts) > MAX_CONCATENATED:
+        first, rest = parts[:MAX_CONCATENATED], parts[MAX_CONCATENATED:]
+        shape = list(output.shape)
+        shape[axis] = sum(part.shape[axis] for part in first)
+        name = f"{output.name}/part_{len(joins)}"
+        joined = Tensor(name, tuple(shape), output.dtype, output.quantization)
+        joins.append(dataclasses.replace(operator, inputs=[*first], outputs=[joined]))
+        parts = [joined, *rest]
+    return [*joins, dataclasses.replace(operator, inputs=[*parts])] if joins else [operator]
+
+
+def _prune(graph: Graph) -> None:
+    needed: set[Tensor | None] = set(graph.outputs)
+    kept = []
+    for operator in reversed(graph.operators):
+        if needed.intersection(operator.outputs):
+            needed.update(operator.inputs)
+            kept.append(operator)
+    graph.operators = kept[::-1]
