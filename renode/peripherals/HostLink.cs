@@ -13,12 +13,12 @@
 using System;
 using System.Collections.Generic;
 using System.IO;
-using System.Net;
-using System.Net.Sockets;
+using System.Linq;
 using System.Runtime.CompilerServices;
 using System.Text;
 
 using Antmicro.Renode.Core;
+using Antmicro.Renode.Exceptions;
 using Antmicro.Renode.Logging;
 using Antmicro.Renode.Peripherals.Bus;
 using Antmicro.Renode.Peripherals.CPU;
@@ -29,16 +29,13 @@ namespace Antmicro.Renode.Peripherals.Boardless
 {
     public static class HostLinkCommands
     {
-        public static void ServeBoardless(this TranslationCPU cpu, IUART uart, int port, string token)
+        public static void ServeBoardless(this TranslationCPU cpu, string uart, int port, string token)
         {
-            using(var socket = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp))
+            var link = new HostLink(cpu, uart);
+            using(var stream = ConnectToLoopback(port))
             {
-                socket.NoDelay = true;
-                socket.Connect(IPAddress.Loopback, port);
-                var stream = new NetworkStream(socket);
                 var reader = new StreamReader(stream, Encoding.ASCII);
                 var writer = new StreamWriter(stream, Encoding.ASCII) { AutoFlush = true };
-                var link = new HostLink(cpu, uart);
                 try
                 {
                     writer.Write("{\"token\":\"" + token + "\"}\n");
@@ -56,25 +53,46 @@ namespace Antmicro.Renode.Peripherals.Boardless
         }
 
         // The same requests as Monitor commands, for the Robot Framework keywords.
-        public static string AskBoardless(this TranslationCPU cpu, IUART uart, string request)
+        public static string AskBoardless(this TranslationCPU cpu, string uart, string request)
         {
             return links.GetValue(cpu, _ => new HostLink(cpu, uart)).Answer(request.Split(' '));
         }
 
+        // By reflection, since Renode on .NET compiles only against the assemblies that it has loaded.
+        private static Stream ConnectToLoopback(int port)
+        {
+            var type = Type.GetType(
+                "System.Net.Sockets.TcpClient, System, Version=4.0.0.0, Culture=neutral, PublicKeyToken=b77a5c561934e089", true);
+            connection = Activator.CreateInstance(type, "127.0.0.1", port);
+            type.GetProperty("NoDelay").SetValue(connection, true, null);
+            return (Stream)type.GetMethod("GetStream").Invoke(connection, null);
+        }
+
+        // Held so that its finaliser does not close the socket.
+        private static object connection;
         private static readonly ConditionalWeakTable<TranslationCPU, HostLink> links =
             new ConditionalWeakTable<TranslationCPU, HostLink>();
     }
 
     internal class HostLink
     {
-        public HostLink(TranslationCPU cpu, IUART uart)
+        public HostLink(TranslationCPU cpu, string uartName)
         {
             this.cpu = cpu;
-            this.uart = uart;
             machine = cpu.GetMachine();
+            var uarts = machine.GetPeripheralsOfType<IUART>().ToDictionary(each => machine.GetLocalName(each));
+            if(!uarts.TryGetValue(uartName, out uart))
+            {
+                throw new RecoverableException(string.Format(
+                    "The platform has no UART called {0}. It has: {1}.", uartName, string.Join(", ", uarts.Keys)));
+            }
             recorder = new BlockRecorder(cpu);
             uart.CharReceived += output.Add;
-            machine.MachineReset += _ => resets++;
+            machine.MachineReset += _ => Fail("The firmware reset the chip");
+            if(cpu is CortexM)
+            {
+                cpu.AddHookAtInterruptBegin(OnException);
+            }
             badAccessesInLoading = BadAccesses();
         }
 
@@ -115,6 +133,23 @@ namespace Antmicro.Renode.Peripherals.Boardless
             recorder.BeginLayer(layer);
         }
 
+        // Renode does not escalate a masked fault to HardFault. It tries the instruction for ever.
+        private void OnException(ulong kind)
+        {
+            var place = Array.IndexOf(FaultKinds, kind) < 0 ? ulong.MaxValue : cpu.PC.RawValue;
+            if(place != ulong.MaxValue && place == lastFault && !failed)
+            {
+                Fail(string.Format("Unhandled fault {0} at 0x{1:X}", kind, place));
+            }
+            lastFault = place;
+        }
+
+        private void Fail(string message)
+        {
+            failed = true;
+            cpu.Log(LogLevel.Error, message);
+        }
+
         private void Send(byte[] bytes, int bytesAtOnce)
         {
             var idle = input.Count == 0;
@@ -147,15 +182,15 @@ namespace Antmicro.Renode.Peripherals.Boardless
         {
             EmulationManager.Instance.CurrentEmulation.RunFor(TimeInterval.FromMicroseconds(microseconds));
             var badAccesses = BadAccesses() - badAccessesInLoading;
-            if(badAccesses > 0 || cpu.IsHalted)
+            if(badAccesses > 0 || failed || cpu.IsHalted)
             {
                 Logger.Flush();
             }
             var reply = string.Format(
-                "{{\"output\":\"{0}\",\"instructions\":{1},\"pc\":{2},\"unsent\":{3},"
-                + "\"bad_accesses\":{4},\"resets\":{5},\"halted\":{6},\"reached\":{7}}}",
+                "{{\"output\":\"{0}\",\"instructions\":{1},\"pc\":{2},\"reached\":{3},"
+                + "\"bad_accesses\":{4},\"failed\":{5},\"halted\":{6}}}",
                 Convert.ToBase64String(output.ToArray()), cpu.ExecutedInstructions, cpu.PC.RawValue,
-                input.Count, badAccesses, resets, cpu.IsHalted ? 1 : 0, reached ? 1 : 0);
+                reached ? 1 : 0, badAccesses, failed ? 1 : 0, cpu.IsHalted ? 1 : 0);
             output.Clear();
             return reply;
         }
@@ -168,7 +203,8 @@ namespace Antmicro.Renode.Peripherals.Boardless
 
         private bool reached;
         private int burst;
-        private int resets;
+        private bool failed;
+        private ulong lastFault = ulong.MaxValue;
         private readonly BlockRecorder recorder;
         private readonly int badAccessesInLoading;
         private readonly TranslationCPU cpu;
@@ -176,5 +212,9 @@ namespace Antmicro.Renode.Peripherals.Boardless
         private readonly IMachine machine;
         private readonly Queue<byte> input = new Queue<byte>();
         private readonly List<byte> output = new List<byte>();
+
+        // The core's own numbers: undefined instruction, prefetch and data aborts, no coprocessor
+        // and invalid state.
+        private static readonly ulong[] FaultKinds = { 1, 3, 4, 17, 18 };
     }
 }

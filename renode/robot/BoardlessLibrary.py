@@ -15,8 +15,6 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from robot.libraries.BuiltIn import BuiltIn
-
 _RENODE_DIR = Path(__file__).resolve().parents[1]
 _SLICE_US = 20_000
 _UART_BURST = 16
@@ -54,6 +52,7 @@ class BoardlessLibrary:
 
     def __init__(self) -> None:
         self._board: _Board | None = None
+        self._has_runner = False
         self._decoder = _protocol.Decoder()
         self._output = b""
         self._sequence = 0
@@ -77,6 +76,10 @@ class BoardlessLibrary:
         _monitor('emulation SetGlobalQuantum "0.001"')
         self._board = _BOARDS[board]
         self._ask("attach")
+        self._has_runner = elf is not None and b"\0bl_runner_main\0" in elf.read_bytes()
+        if self._has_runner:
+            address = self.read_number('sysbus GetSymbolAddress "bl_runner_main"')
+            self._ask(f"watch {address}")
 
     def run_board_for(self, time: timedelta) -> None:
         """Lets virtual time pass, such as `8.2 s` or `10 ms`. Fails on a bad access."""
@@ -94,7 +97,8 @@ class BoardlessLibrary:
 
     def wait_for_runner(self, timeout: timedelta = timedelta(seconds=10)) -> dict[str, int]:
         """Boots the firmware. Returns what it says of itself, such as `arena_bytes`."""
-        self._ask(f"watch {self.read_number('sysbus GetSymbolAddress bl_runner_main')}")
+        if not self._has_runner:
+            raise AssertionError("The image has no bl_runner_main, so it answers no requests.")
         self._run_until(lambda state: bool(state["reached"]), timeout, "finish booting")
         identity = _protocol.Identity.decode(self._exchange("HELLO", timeout))
         if identity.init_status != 0:
@@ -201,17 +205,21 @@ class BoardlessLibrary:
                 f"{state['bad_accesses']} accesses went where the platform has nothing. "
                 "`renode-test --show-log` gives their addresses."
             )
+        if state["failed"]:
+            raise AssertionError("The firmware reset the chip, or took a fault with no handler.")
         return state
 
     def _ask(self, request: str) -> dict[str, Any]:
         if self._board is None:
             raise AssertionError("Call Create Board first.")
-        command = f'sysbus.cpu AskBoardless sysbus.{self._board.console} "{request}"'
+        command = f'sysbus.cpu AskBoardless "{self._board.console}" "{request}"'
         reply: dict[str, Any] = json.loads(_monitor(command))
         return reply
 
 
 def _monitor(command: str) -> str:
+    from robot.libraries.BuiltIn import BuiltIn
+
     # Robot would read a backslash as an escape and an equals sign as a named argument.
     escaped = command.replace("\\", "\\\\").replace("=", "\\=")
     return str(BuiltIn().run_keyword("Execute Command", escaped)).strip()

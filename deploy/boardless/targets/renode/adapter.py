@@ -106,10 +106,8 @@ class RenodeAdapter(Adapter):
     def _run_slice(self) -> dict[str, Any]:
         state = self._renode.request("run", self._slice_us)
         self._unread += base64.b64decode(state["output"])
-        if state["bad_accesses"] or state["halted"]:
+        if state["bad_accesses"] or state["failed"] or state["halted"]:
             self._renode.raise_logged_failure()
-        if state["resets"]:
-            raise self._explain(Fault("it reset the chip", None))
         executed = state["instructions"] - self._instructions
         self._instructions = state["instructions"]
         if executed < _SLICE_INSTRUCTIONS / 2:

@@ -74,7 +74,7 @@ def require_renode() -> Renode:
 
 
 def install_renode(say: Callable[[str], None] = print) -> Renode:
-    """Installs the tested version unless a usable one is present. Safe to repeat after a failure."""
+    """Installs the tested version unless a usable one is present. It can be repeated."""
     present = find_renode()
     if present is not None and (
         present.found_by != "renode-run" or _numbers(present.version) >= _numbers(TESTED_VERSION)

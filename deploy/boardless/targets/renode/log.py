@@ -13,6 +13,15 @@ _BAD_ACCESS = re.compile(
 )
 _ABORT = re.compile(r"CPU abort \[PC=(?P<pc>0x[0-9A-F]+)\]: (?P<why>.*?)\.*$")
 _LAYER = re.compile(r"Entering layer (\d+)")
+_UNHANDLED = re.compile(r"Unhandled fault (?P<kind>\d+) at (?P<pc>0x[0-9A-F]+)")
+_FAULT_KINDS = {
+    1: "it met an undefined instruction",
+    3: "it fetched an instruction that the MPU forbids",
+    4: "it made an access that is unaligned or that the MPU forbids",
+    17: "it used the FPU, which is off or absent",
+    18: "it left Thumb state",
+}
+_RESET = "The firmware reset the chip"
 _NOT_BOOTABLE = "PC does not lay in memory"
 _SCRIPT_ERROR = re.compile(
     r"There was an error executing command|Errors during compilation|No such command or device"
@@ -62,14 +71,19 @@ class ConsoleLog:
 
 def _fault_in(line: str, layer: int | None) -> Fault | None:
     if access := _BAD_ACCESS.search(line):
-        verb = "read from" if access["kind"] == "Read" else "wrote to"
-        return Fault(
-            f"it {verb} {int(access['address'], 16):#010x}, where the platform has nothing",
-            int(access["pc"], 16) if access["pc"] else None,
-            layer,
-        )
+        address = int(access["address"], 16)
+        pc = int(access["pc"], 16) if access["pc"] else None
+        verb = "wrote to" if access["kind"] == "Write" else "read from"
+        if address == pc:
+            verb = "jumped to"
+        return Fault(f"it {verb} {address:#010x}, where the platform has nothing", pc, layer)
     if abort := _ABORT.search(line):
         return Fault(f"the CPU stopped ({abort['why']})", int(abort["pc"], 16), layer)
+    if fault := _UNHANDLED.search(line):
+        what = _FAULT_KINDS.get(int(fault["kind"]), "it took a fault")
+        return Fault(what, int(fault["pc"], 16), layer)
+    if _RESET in line:
+        return Fault("it reset the chip", None, layer)
     if _NOT_BOOTABLE in line:
         return Fault("its vector table does not point into the board's memory", None)
     return None

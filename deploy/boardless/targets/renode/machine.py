@@ -57,7 +57,7 @@ class Machine:
             "logLevel 2 sysbus",
             "emulation SetAdvanceImmediately true",
             'emulation SetGlobalQuantum "0.01"',
-            f'sysbus.cpu ServeBoardless sysbus.{self.uart} {port} "{token}"',
+            f'sysbus.cpu ServeBoardless "{self.uart}" {port} "{token}"',
             "quit",
         ]
         script.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -1,0 +1,207 @@
+"""Bare images in real Renode."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.host import assert_same_outputs, random_inputs, run_tflm
+from support.models import GraphBuilder, small_cnn
+from support.tools import require
+
+from boardless.boards import load_board
+from boardless.compiler import CompileOptions, compile_graph
+from boardless.errors import TargetError, ToolError
+from boardless.firmware import BuildRequest, Pipeline
+from boardless.firmware.bare import build_firmware
+from boardless.resources import renode_dir
+from boardless.targets import open_target
+from boardless.targets.renode.install import HOW_TO_GET, find_renode
+from boardless.targets.renode.machine import platform_of
+
+ARM_BOARDS = ["nucleo_f411re", "teensy41"]
+MISBEHAVING = Path(__file__).with_name("renode_misbehaving.c")
+needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="It reads Linux's /proc.")
+
+
+@pytest.fixture(autouse=True)
+def renode():
+    found = find_renode()
+    require("renode", found, HOW_TO_GET)
+    return found
+
+
+def build(graph, board, pipeline=None):
+    board = load_board(board)
+    compiled = compile_graph(graph, CompileOptions(isa=board.isa, dual_issue=board.dual_issue))
+    return build_firmware(BuildRequest("net", board, compiled, graph, pipeline=pipeline))
+
+
+def run(firmware, emulator, inputs):
+    samples = [list(sample) for sample in zip(*inputs, strict=True)]
+    with open_target(firmware, emulator) as target:
+        first, profile = target.profile(samples[0])
+        results = [first, *map(target.infer, samples[1:])]
+        assert target.profile(samples[0])[1] == profile
+        probed = target.probe(samples[0], 0)
+    return [np.stack(column) for column in zip(*results, strict=True)], profile, probed
+
+
+def long_network():
+    """Long enough to span several of Renode's time quanta, which cut its blocks."""
+    net = GraphBuilder(seed=2)
+    x = net.conv(net.conv(net.input((1, 32, 32, 8)), 24), 24, stride=2)
+    net.softmax(net.dense(net.flatten(net.max_pool(net.depthwise(x))), 6))
+    return net.graph()
+
+
+@pytest.mark.parametrize("board", ARM_BOARDS)
+def test_renode_and_unicorn_agree_on_one_image(board):
+    graph = long_network()
+    firmware, inputs = build(graph, board), random_inputs(graph, samples=3)
+    outputs, profile, probed = run(firmware, "renode", inputs)
+    unicorn_outputs, unicorn_profile, unicorn_probed = run(firmware, "unicorn", inputs)
+    assert_same_outputs(outputs, run_tflm(graph, inputs))
+    assert_same_outputs(outputs, unicorn_outputs)
+    assert probed == unicorn_probed
+    assert profile.instructions > 2_000_000
+    assert profile.layers == unicorn_profile.layers
+
+
+@pytest.mark.parametrize(
+    ("board", "misdeed", "message"),
+    [
+        ("nucleo_f411re", 1, r"(?s)own code: it wrote to 0x20060000.*in bl_pipeline_invoke"),
+        ("teensy41", 1, "0x20060000"),
+        ("nucleo_f411re", 2, "it jumped to 0x30000000"),
+        ("nucleo_f411re", 3, "it met an undefined instruction"),
+        ("nucleo_f411re", 4, "it reset the chip"),
+        ("nucleo_f411re", 5, "hung in the recipe's own code: no answer in 2 s"),
+    ],
+)
+def test_misbehaving_firmware_is_reported(board, misdeed, message):
+    net = GraphBuilder()
+    net.dense(net.input((1, 8)), 4)
+    graph = net.graph()
+    pipeline = Pipeline({"app.c": MISBEHAVING.read_text()}, graph.inputs, graph.outputs)
+    with open_target(build(graph, board, pipeline), "renode", timeout=2) as target:
+        target.infer([np.zeros((1, 8), np.int8)])
+        with pytest.raises(TargetError, match=message):
+            target.infer([np.full((1, 8), misdeed, np.int8)])
+
+
+def test_a_users_platform_runs_and_its_errors_are_shown(tmp_path):
+    graph = small_cnn().graph()
+    firmware, inputs = build(graph, "nucleo_f411re"), random_inputs(graph, samples=1)
+    folder = tmp_path / "my bóards"
+    folder.mkdir()
+    (folder / "chip.repl").write_bytes(platform_of(firmware.board).read_bytes())
+    mine = folder / "board.repl"
+    firmware = replace(firmware, board=replace(firmware.board, renode_platform=str(mine)))
+    mine.write_text('using "./chip.repl"\n')
+    assert_same_outputs(run(firmware, "renode", inputs)[0], run_tflm(graph, inputs))
+    mine.write_text('using "./chip.repl"\nextra: Timers.NoSuchTimer @ sysbus 0x50000000\n')
+    with pytest.raises(ToolError, match=r"Could not resolve type: 'Timers\.NoSuchTimer'"):
+        run(firmware, "renode", inputs)
+
+
+def living_processes_of(group):
+    found = []
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        try:
+            state, _, its_group = stat.read_text().rpartition(") ")[2].split()[:3]
+        except OSError:
+            continue
+        if int(its_group) == group and state != "Z":
+            found.append(stat.parent)
+    return found
+
+
+@needs_proc
+def test_renode_listens_nowhere_and_ends_with_the_target():
+    with open_target(build(small_cnn().graph(), "nucleo_f411re"), "renode") as target:
+        group = target.adapter._renode._child.pid
+        files = {str(fd.readlink()) for p in living_processes_of(group) for fd in p.glob("fd/*")}
+        sockets = [
+            (row[1][:-5], row[2][:-5], row[3])
+            for table in Path("/proc/net").glob("[tu][cd]p*")
+            for row in map(str.split, table.read_text().splitlines()[1:])
+            if f"socket:[{row[9]}]" in files
+        ]
+    loopback, established = "0100007F", "01"
+    assert sockets == [(loopback, loopback, established)]
+    assert_group_ends(group)
+
+
+def assert_group_ends(group):
+    give_up = time.monotonic() + 60
+    while living_processes_of(group) and time.monotonic() < give_up:
+        time.sleep(0.05)
+    left = living_processes_of(group)
+    if left:
+        os.killpg(group, signal.SIGKILL)
+    assert not left
+
+
+@needs_proc
+def test_renode_quits_when_its_host_is_killed(tmp_path):
+    host = (
+        "import os, pickle, sys\n"
+        "from boardless.targets.renode import RenodeAdapter\n"
+        "adapter = RenodeAdapter(pickle.load(sys.stdin.buffer))\n"
+        "print(adapter._renode._child.pid, flush=True)\n"
+        "os.kill(os.getpid(), 9)\n"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", host],
+        input=pickle.dumps(build(small_cnn().graph(), "nucleo_f411re")),
+        env={**os.environ, "TMPDIR": str(tmp_path)},
+        stdout=subprocess.PIPE,
+    )
+    assert done.returncode == -signal.SIGKILL
+    assert_group_ends(int(done.stdout))
+
+
+def renode_test(renode, suite, folder, **variables):
+    require("renode", renode.test_command, "This Renode has no renode-test beside it.")
+    options = [word for item in variables.items() for word in ("--variable", "{}:{}".format(*item))]
+    command = [*renode.test_command, renode_dir() / "robot" / suite, "-r", folder, *options]
+    done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True)
+    return done.returncode, (done.stdout + done.stderr).decode(errors="replace")
+
+
+def test_the_platform_suite_passes(renode, tmp_path):
+    status, output = renode_test(renode, "platforms.robot", tmp_path)
+    assert status == 0 and "Tests finished successfully" in output, output
+
+
+def inference_suite(renode, folder, board, error=0):
+    graph = small_cnn().graph()
+    inputs = random_inputs(graph, samples=3)
+    expected = run_tflm(graph, inputs)[0]
+    expected[-1].flat[0] ^= error
+    files = {"INPUTS": folder / "my inputs.npz", "EXPECTED": folder / "expected.npz"}
+    np.savez(files["INPUTS"], input_0=inputs[0])
+    np.savez(files["EXPECTED"], output_0=expected)
+    elf = folder / "my image.elf"
+    elf.write_bytes(build(graph, board).elf.read_bytes())
+    return renode_test(
+        renode, "inference.robot", folder, BOARD=board, ELF=elf, MAX_INSTRUCTIONS=10**7, **files
+    )
+
+
+@pytest.mark.parametrize("board", ARM_BOARDS)
+def test_the_inference_suite_passes(renode, tmp_path, board):
+    status, output = inference_suite(renode, tmp_path, board)
+    assert status == 0 and "Tests finished successfully" in output, output
+
+
+def test_the_inference_suite_fails_on_one_wrong_bit(renode, tmp_path):
+    status, output = inference_suite(renode, tmp_path, "nucleo_f411re", error=1)
+    assert status != 0 and "Sample 2 gave" in output, output
