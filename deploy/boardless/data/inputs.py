@@ -14,7 +14,7 @@ import numpy as np
 from boardless.data.arrays import read_numpy, require_numbers
 from boardless.data.labels import INDEX_NAMES, LABEL_NAMES
 from boardless.data.quantization import dequantize, quantize
-from boardless.data.seeded import stored_form
+from boardless.data.seeded import stored_form, table_rows
 from boardless.data.table import Table, read_table
 from boardless.errors import InputError
 from boardless.files import StrPath
@@ -44,6 +44,9 @@ def load_inputs(given: Given, graph: Graph) -> list[Array]:
     signature = graph.signature.inputs if graph.signature else {}
     names = [(tensor.name, signature.get(i, "")) for i, tensor in enumerate(graph.inputs)]
     found = _load(given, [tensor.shape for tensor in graph.inputs], names)
+    for samples, tensor in zip(found, graph.inputs, strict=True):
+        if rows := table_rows(graph, tensor):
+            _require_indices(samples, rows)
     return [
         _stored(samples, tensor, stored_form(graph, tensor))
         for samples, tensor in zip(found, graph.inputs, strict=True)
@@ -169,6 +172,8 @@ def _from_table(table: Table, shapes: list[Shape]) -> _Samples:
     extras = table.columns_named((*INDEX_NAMES, *LABEL_NAMES, *_TIME_NAMES))
     # In a logger's table y and t may be channels, so the longer names are the first to go.
     surely_extra = [i for i in extras if table.header and len(table.header[i]) > 1]
+    remarks = table.text_columns()
+    extras, surely_extra = extras + remarks, surely_extra + remarks
     choices = [[i for i in everything if i not in out] for out in (unnamed, surely_extra, extras)]
     columns = next((c for c in choices if len(c) == size), None)
     columns = columns or next((c for c in (*choices[1:], choices[0]) if c and fits(len(c))), None)
@@ -205,6 +210,16 @@ def _stored(samples: _Samples, tensor: Tensor, ranged: Tensor) -> Array:
     if ranged.dtype.kind in "iu":
         _require_in_range(samples, ranged)
     return quantize(values, tensor)
+
+
+def _require_indices(samples: _Samples, rows: int) -> None:
+    """TFLM would read out of bounds."""
+    values = samples.values.ravel()
+    for bad in np.flatnonzero((values < 0) | (values >= rows) | (values % 1 != 0))[:1].tolist():
+        raise InputError(
+            f"{samples.where(bad)}: {values[bad]} is not an index from 0 to {rows - 1}.",
+            "Encode the data with the vocabulary that the model was trained on.",
+        )
 
 
 def _real_range(tensor: Tensor) -> tuple[float, float]:

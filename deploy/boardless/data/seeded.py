@@ -12,6 +12,7 @@ import numpy as np
 from boardless.data.quantization import dequantize
 from boardless.errors import InputError
 from boardless.graph.model import Array, Graph, Tensor
+from boardless.graph.shapes import RESHAPES
 
 _CYCLE = 16
 _EXTREMES = {1: "both", 4: "lowest", 6: "highest"}
@@ -30,9 +31,11 @@ def seeded_inputs(graph: Graph, count: int = 8, seed: int = 0) -> list[Array]:
     inputs = []
     for position, tensor in enumerate(graph.inputs):
         stored = stored_form(graph, tensor)
+        rows = table_rows(graph, tensor)
+        limits = (0, rows - 1) if rows else _range(stored)
         # NumPy keeps this generator's streams the same in every version.
         random = np.random.RandomState([seed % 2**32, position])
-        samples = np.stack([_sample(random, stored, number) for number in range(count)])
+        samples = np.stack([_sample(random, stored, limits, number) for number in range(count)])
         if stored is not tensor:
             jitter = np.random.RandomState(position).uniform(-0.6, 0.6, samples.shape)
             samples = dequantize(samples + jitter, stored)
@@ -49,6 +52,20 @@ def stored_form(graph: Graph, tensor: Tensor) -> Tensor:
     return tensor
 
 
+def table_rows(graph: Graph, tensor: Tensor) -> int | None:
+    """If the input holds indices, the length of the shortest table that they look up."""
+    indices: set[Tensor | None] = {tensor}
+    lengths = []
+    for operator in graph.operators:
+        if operator.kind in (*RESHAPES, "CAST") and not indices.isdisjoint(operator.inputs[:1]):
+            indices.update(operator.outputs)
+        elif operator.kind == "GATHER" and operator.operand(1) in indices:
+            lengths.append(operator.operand(0).shape[operator.options["axis"]])
+        elif operator.kind == "EMBEDDING_LOOKUP" and operator.operand(0) in indices:
+            lengths.append(operator.operand(1).shape[0])
+    return min(lengths, default=None)
+
+
 def _range(tensor: Tensor) -> tuple[int, int]:
     if tensor.dtype.kind in "iu" and tensor.dtype.itemsize <= 2:
         return int(np.iinfo(tensor.dtype).min), int(np.iinfo(tensor.dtype).max)
@@ -56,8 +73,10 @@ def _range(tensor: Tensor) -> tuple[int, int]:
     return (-4, 4) if tensor.dtype.kind == "f" else (0, 1)
 
 
-def _sample(random: np.random.RandomState, tensor: Tensor, number: int) -> Array:
-    low, high = _range(tensor)
+def _sample(
+    random: np.random.RandomState, tensor: Tensor, limits: tuple[int, int], number: int
+) -> Array:
+    low, high = limits
     match _EXTREMES.get(number % _CYCLE):
         case "both":
             return np.asarray(random.choice([low, high], tensor.shape))
@@ -65,7 +84,7 @@ def _sample(random: np.random.RandomState, tensor: Tensor, number: int) -> Array
             return np.full(tensor.shape, low)
         case "highest":
             return np.full(tensor.shape, high)
-    if number % _CYCLE == _FULL_RANGE or tensor.size == 1:
+    if number % _CYCLE == _FULL_RANGE or tensor.size == 1 or tensor.dtype == np.int32:
         return np.asarray(random.randint(low, high + 1, tensor.shape))
     noise = np.asarray(random.standard_normal(tensor.shape))
     if number % 2 == 0:

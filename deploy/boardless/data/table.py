@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -40,6 +41,14 @@ class Table:
 
     def columns_named(self, names: Sequence[str]) -> list[int]:
         return [i for i, name in enumerate(self.header or ()) if name.lower() in names]
+
+    def text_columns(self) -> list[int]:
+        """Those with a heading and no digit under it, such as remarks."""
+        return [
+            column
+            for column in range(self.width if self.header else 0)
+            if not any(_is_value(row[column]) or row[column][:1].isdigit() for row in self.rows)
+        ]
 
     def where(self, row: int, column: int) -> str:
         name = f" ({self.header[column][:40]!r})" if self.header and self.header[column] else ""
@@ -109,13 +118,18 @@ def read_table(path: Path) -> Table:
         )
     widths = [len(row) for row in numeric]
     width = max(dict.fromkeys(widths), key=lambda w: (widths.count(w), w))
+    # The last columns may be empty in most rows, and then only the header shows them.
+    above = list(itertools.takewhile(lambda row: row is not numeric[0], rows.values()))
+    width = max(width, len(above[-1])) if above and delimiter != " " and width > 1 else width
 
     header = None
     for number, row in list(rows.items()):
         if not _is_heading(row, width, path, number, rows):
             break
         del rows[number]
-        header = row if len(row) == width else header
+        # Keep the names if a row of units follows them.
+        is_units = any(cell in "-%" or cell[0] in "[(" for cell in row[1:] if cell)
+        header = row if len(row) == width and not (header and is_units) else header
     if not rows:
         raise InputError(f"{path} has a header but no rows of numbers.", "Add the samples.")
     if header is None and comments and comments[0] < min(rows):
@@ -123,6 +137,8 @@ def read_table(path: Path) -> Table:
         last = lines[max(n for n in comments if n < min(rows))].strip().lstrip("#/")
         header = names if len(names := _split(last[:100_000], delimiter)) == width else None
     for number, row in rows.items():
+        if header and len(row) < width:
+            row += [""] * (width - len(row))  # A gap is an error only in a column that is read.
         if len(row) != width:
             raise InputError(
                 f"{path}, row {number}: it has {len(row)} values where the others have {width}.",
@@ -186,7 +202,7 @@ def _is_single_column(lines: list[str], delimiter: str) -> bool:
 def _is_heading(
     row: list[str], width: int, path: Path, line: int, rows: dict[int, list[str]]
 ) -> bool:
-    values = sum(map(_is_value, row))
+    values = sum(_is_value(cell) for cell in row if cell != "-")
     if len(row) != width:
         return values < len(row) and not _is_value(row[0]) and bool(row[0] or not values)
     if values == 0:

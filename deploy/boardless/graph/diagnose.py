@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -14,7 +14,7 @@ from boardless.graph import faults
 from boardless.graph.model import Graph, Operator, Tensor
 from boardless.graph.rewrites import describe_layers, repair
 from boardless.graph.settle import settle
-from boardless.graph.tflm_operators import TFLM_OPERATORS
+from boardless.graph.tflm_operators import tflm_refusal
 from boardless.wording import counted
 
 _EXPORT = "`boardless export MODEL.keras --calibration DATA.npy`"
@@ -28,6 +28,17 @@ _REPAIRED = "`boardless check` and `boardless optimize` repair this."
 _EXPORT_AGAIN = f"The file may be damaged. Export it again with {_EXPORT}."
 _RESOURCES = ("VAR_HANDLE", "READ_VARIABLE", "ASSIGN_VARIABLE", "CALL_ONCE")
 _MOST_SHOWN = 40
+_KERAS_FIXES = {
+    "GELU": 'Use activation="swish" or "hard_swish" in place of GELU.',
+    **dict.fromkeys(
+        ("EXP", "LOG"), 'If it comes from softplus, mish or exponential, use "swish" or "relu".'
+    ),
+    **dict.fromkeys(
+        ("NOT_EQUAL", "REDUCE_ANY", "SELECT", "SELECT_V2"),
+        "If it comes from Masking or mask_zero, train on windows of one length, with no mask.",
+    ),
+    "CONV_3D": "Fold the third axis into the channels, and use Conv2D.",
+}
 
 
 @dataclass(frozen=True)
@@ -59,9 +70,11 @@ def diagnose(original: Graph, engine: str = "compiled") -> list[Problem]:
     problems += filter(None, map(_operator_problem, graph.operators))
     blamed = {problem.layer for problem in problems}
     problems += [p for p in _engine_problems(graph, engine) if p.layer not in blamed]
+    problems = [_with_keras_fix(problem) for problem in problems]
     blamed = {problem.layer for problem in problems}
     repaired = _repaired_problems(original, settlement.resized)
     problems += [problem for problem in repaired if problem.layer not in blamed]
+    problems += _warnings(original)
     return sorted(problems, key=lambda problem: -1 if problem.layer is None else problem.layer)
 
 
@@ -91,6 +104,21 @@ def summarise(problems: list[Problem]) -> list[str]:
             lines.append(f"`boardless inspect` lists {len(causes) - _MOST_SHOWN} more like these.")
         lines.append(f"  {fix}")
     return lines
+
+
+def _with_keras_fix(problem: Problem) -> Problem:
+    if problem.operator is None or problem.fix == _EXPORT_AGAIN:
+        return problem
+    return replace(problem, fix=_KERAS_FIXES.get(problem.operator.kind, problem.fix))
+
+
+def _warnings(graph: Graph) -> Iterator[Problem]:
+    for operator in graph.operators:
+        ends = {t.quantization for t in (*operator.inputs[:1], *operator.outputs) if t}
+        if operator.kind == "REVERSE_V2" and len(ends) > 1:
+            cause = "its output has another scale than its input, which every runtime ignores"
+            fix = f"Accuracy suffers. Export it with {_EXPORT}, which corrects the scale."
+            yield Problem(operator, cause, fix, "warning")
 
 
 def _interface_problems(graph: Graph) -> Iterator[Problem]:
@@ -183,11 +211,11 @@ def _type_problem(operator: Operator) -> tuple[str, str] | None:
 
 def _engine_problems(graph: Graph, engine: str) -> list[Problem]:
     if engine == "tflm":
-        fix = "Build the layer from the operators in docs/operators.md."
+        fix = "Try --engine compiled, or build the layer from others in docs/operators.md."
         return [
-            Problem(operator, "TFLM has no kernel for this operator", fix)
+            Problem(operator, cause, fix)
             for operator in graph.operators
-            if operator.kind not in TFLM_OPERATORS
+            if (cause := tflm_refusal(operator))
         ]
     from boardless.compiler import unsupported_operators  # The compiler itself builds on graphs.
 
@@ -210,6 +238,9 @@ def _repaired_problems(original: Graph, resized: list[Operator]) -> Iterator[Pro
             cause = "TFLM's CMSIS-NN kernel takes every PAD for rank 4, and writes out of bounds"
             fix = f"{_REPAIRED} In Keras, pad a 4D tensor with ZeroPadding2D."
             yield Problem(operator, cause, fix, "repaired")
+        elif operator.kind == "TILE":
+            fix = f"{_REPAIRED} So does {_EXPORT}."
+            yield Problem(operator, "stock TFLM has no kernel for this operator", fix, "repaired")
         elif faults.is_rescaling_relu6(operator):
             cause = "stock TFLM's RELU6 ignores that its output has another scale than its input"
             fix = f"{_REPAIRED} In Keras, put ReLU6 right after a convolution or a dense layer."

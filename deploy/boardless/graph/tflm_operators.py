@@ -1,4 +1,6 @@
-"""The builtin operators for which TFLM has a kernel."""
+"""The builtin operators for which TFLM has a kernel, and the limits of those kernels."""
+
+from boardless.graph.model import Operator
 
 _NAMES = """
 ABS ADD ADD_N ARG_MAX ARG_MIN ASSIGN_VARIABLE AVERAGE_POOL_2D BATCH_MATMUL BATCH_TO_SPACE_ND
@@ -13,3 +15,15 @@ SPACE_TO_DEPTH SPLIT SPLIT_V SQRT SQUARE SQUARED_DIFFERENCE SQUEEZE STRIDED_SLIC
 TRANSPOSE TRANSPOSE_CONV UNIDIRECTIONAL_SEQUENCE_LSTM UNPACK VAR_HANDLE WHILE ZEROS_LIKE
 """
 TFLM_OPERATORS = frozenset(_NAMES.split())
+
+MOST_JOINED = 10
+
+
+def tflm_refusal(operator: Operator) -> str | None:
+    if operator.kind not in TFLM_OPERATORS:
+        return "TFLM has no kernel for this operator"
+    if operator.kind == "CONCATENATION" and len(operator.inputs) > MOST_JOINED:
+        return f"it joins {len(operator.inputs)} tensors, and TFLM joins at most {MOST_JOINED}"
+    if operator.kind == "STRIDED_SLICE" and any(t and len(t.shape) > 4 for t in operator.inputs):
+        return "TFLM slices tensors of at most rank 4"
+    return None

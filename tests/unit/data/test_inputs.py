@@ -58,6 +58,7 @@ SAME_DATA = {
     "pandas": "0,1,2,3\n" + CLEAN,
     "pandas_with_index": ",0,1,2,3\n0,0.5,-1.25,2,0\n1,1.5,0.25,-3,1\n",
     "label_and_time": "time,x,y,z,w,label\n9:00,0.5,-1.25,2,0,cat\n9:01,1.5,0.25,-3,1,dog\n",
+    "units_and_remarks": "a,b,c,d,note\ng,g,-,%,-\n0.5,-1.25,2,0,\n1.5,0.25,-3,1,redone\n",
     "a_time_step_a_row": "0.5,-1.25\n2,0\n1.5,0.25\n-3,1\n",
     "stored_values": "7,-28,37,-3\n27,2,-63,17\n",
     "npy_flat": REAL,
@@ -223,3 +224,12 @@ def test_seeded_floats_span_what_the_model_quantises():
     (values,) = seeded_inputs(net.graph())
     assert values.dtype == np.float32
     assert (values.min(), values.max()) == pytest.approx((-256, 254), abs=1.5)
+
+
+def test_indices_stay_within_their_table():
+    net = GraphBuilder()
+    tokens = net.input((1, 20), scale=None, dtype=np.int32)
+    net.op("GATHER", [net.random_constant((7, 3)), tokens], (1, 20, 3))
+    assert set(seeded_inputs(net.graph())[0].ravel().tolist()) == set(range(7))
+    with pytest.raises(InputError, match="7 is not an index from 0 to 6"):
+        load_inputs(np.arange(20), net.graph())

@@ -68,6 +68,12 @@ def test_a_batch_shuffle_that_is_no_dilation_is_refused():
         require_runnable(net.graph(), "tflm")
 
 
+def test_a_reversal_that_changes_scale_gets_a_warning():
+    net = GraphBuilder()
+    net.op("REVERSE_V2", [net.input((1, 4, 2)), net.constant([1])], scale=0.01)
+    assert [(p.layer, p.severity) for p in diagnose(net.graph(), "tflm")] == [(0, "warning")]
+
+
 def test_an_open_time_axis_is_refused():
     net = GraphBuilder()
     net.op("RELU", [net.input((1, 1, 3))])

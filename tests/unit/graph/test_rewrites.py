@@ -1,5 +1,6 @@
 """Each rewrite is held to the desktop runtime's answer for the original, under host TFLM."""
 
+import numpy as np
 import pytest
 from support import traps
 from support.host import assert_same_outputs, random_inputs
@@ -86,6 +87,22 @@ def test_pad_gets_rank_4(shape):
     net.pad(net.input(shape), [[0, 0]] * (len(shape) - 1) + [[2, 1]])
     (pad,) = (op for op in repaired(net.graph()).operators if op.kind == "PAD")
     assert len(pad.inputs[0].shape) == len(pad.inputs[1].data) == 4
+
+
+@pytest.mark.parametrize("counts", [(1, 1, 2, 1, 1), (2, 1, 3, 1, 2), (1, 23, 1, 1, 1)])
+def test_tile_becomes_concatenation(counts):
+    net = GraphBuilder()
+    x = net.input((1, 3, 1, 2, 2))
+    net.op("TILE", [x, net.constant(counts)], np.multiply(x.shape, counts))
+    assert set(kinds(repaired(net.graph()))) == {"CONCATENATION"}
+
+
+def test_an_unread_float_part_of_a_split_becomes_int8():
+    net = GraphBuilder()
+    x = net.input((1, 8))
+    parts = [net.tensor((1, 4), dtype=np.float32), net.tensor((1, 4), x.scale, x.zero_point)]
+    net.operator("SPLIT", [net.constant(1), x], parts, num_splits=2)
+    assert repaired(net.graph(parts[1])).operators[0].outputs[0].dtype == np.int8
 
 
 def test_relu6_gets_the_rescaling_that_tflm_omits():

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from boardless.graph.model import Graph, Operator
+from boardless.graph.rewrites import workarounds
 from boardless.graph.rewrites.channels import remove_channels
 from boardless.graph.rewrites.dilation import fold_dilations
 from boardless.graph.rewrites.editing import merge_reshapes, remove_unused
-from boardless.graph.rewrites.workarounds import split_relu6, widen_pads
 from boardless.graph.settle import settle
 from boardless.wording import counted
 
@@ -34,11 +34,14 @@ def repair(original: Graph) -> tuple[Graph, list[str]]:
     dilated = fold_dilations(graph)
     note(dilated, "Folded SPACE_TO_BATCH_ND and its inverse into a dilated convolution at {}.")
     remove_unused(graph)
-    widened = widen_pads(graph)
+    widened = workarounds.widen_pads(graph)
     note(widened, "Gave PAD rank 4 at {}, as TFLM's CMSIS-NN kernel needs.")
-    if dilated or widened:
+    tiles = workarounds.expand_tiles(graph)
+    note(tiles, "Replaced TILE, which TFLM lacks, with CONCATENATION at {}.")
+    note(workarounds.retype_unread_parts(graph), "Corrected the type of an unread output at {}.")
+    if dilated or widened or tiles:
         merge_reshapes(graph)
-    note(split_relu6(graph), "Added the rescaling that TFLM's RELU6 leaves out at {}.")
+    note(workarounds.split_relu6(graph), "Added the rescaling that TFLM's RELU6 leaves out at {}.")
     constant_bytes = _constant_bytes(graph)
     if removed := remove_channels(graph):
         notes.append(

@@ -1,14 +1,17 @@
-"""Rewrites that steer round faults in single TFLM kernels."""
+"""Rewrites that steer round faults and gaps in single TFLM kernels."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from boardless.graph.faults import is_rescaling_relu6, is_short_pad
-from boardless.graph.model import Graph, Operator
+from boardless.graph.model import Graph, Operator, Tensor
 from boardless.graph.rewrites import editing
+from boardless.graph.tflm_operators import MOST_JOINED
 
 
 def widen_pads(graph: Graph) -> list[Operator]:
@@ -42,3 +45,60 @@ def split_relu6(graph: Graph) -> list[Operator]:
         ]
     editing.substitute(graph, replacements)
     return list(replacements)
+
+
+def retype_unread_parts(graph: Graph) -> list[Operator]:
+    """The converter leaves a part of a split that nothing reads as float, though it gets int8."""
+    readers = graph.consumers()
+    changed = []
+    for split in graph.operators:
+        if split.kind not in ("SPLIT", "SPLIT_V", "UNPACK"):
+            continue
+        source = split.operand(1 if split.kind == "SPLIT" else 0)
+        for part in split.outputs:
+            if part.dtype != source.dtype and not readers[part] and part not in graph.outputs:
+                part.dtype, part.quantization = source.dtype, source.quantization
+                changed.append(split)
+    return changed
+
+
+def expand_tiles(graph: Graph) -> list[Operator]:
+    """TFLM has no TILE, which Keras uses to upsample and repeat. Joined copies do the same."""
+    replacements = {}
+    for tile in graph.operators:
+        if tile.kind != "TILE":
+            continue
+        source, counts, result = tile.operand(0), tile.operand(1).data, tile.outputs[0]
+        if (
+            counts is not None
+            and counts.shape == (len(source.shape),)
+            and result.size == source.size * math.prod(counts.tolist()) > 0
+            and counts.max(initial=1) <= MOST_JOINED**2
+            and (source.dtype, source.quantization) == (result.dtype, result.quantization)
+        ):
+            replacements[tile] = list(_joined_copies(tile, counts.tolist()))
+    editing.substitute(graph, replacements)
+    return list(replacements)
+
+
+def _joined_copies(tile: Operator, counts: list[int]) -> Iterator[Operator]:
+    current, result = tile.operand(0), tile.outputs[0]
+
+    def join(parts: list[Tensor]) -> Operator:
+        shape = parts[0].shape[0], sum(part.shape[1] for part in parts)
+        return editing.new_operator(
+            "CONCATENATION", parts, editing.like(result, shape), tile, axis=1
+        )
+
+    for axis, count in enumerate(counts):
+        if count == 1:
+            continue
+        rows = math.prod(result.shape[:axis])
+        block = editing.like(result, (rows, current.size // rows))
+        yield editing.reshape(current, block, tile)
+        parts = [block] * count
+        while len(parts) > 1:
+            yield (joined := join(parts[:MOST_JOINED]))
+            parts[:MOST_JOINED] = joined.outputs
+        current = parts[0]
+    yield editing.reshape(current, result, tile)
