@@ -111,7 +111,13 @@ class Deployment:
         if self._defines("c_files"):
             files |= self._call("c_files")
         inputs, outputs = (tuple(port._tensor() for port in side) for side in self.ports)
-        return Pipeline(files, inputs, outputs, self._workspace_bytes())
+        return Pipeline(
+            files,
+            inputs,
+            outputs,
+            workspace_bytes=self._workspace_bytes(),
+            weights_in_flash=self.recipe.weights_in_flash,
+        )
 
     def seeded_inputs(self, count: int = 8, seed: int = 0) -> list[Array]:
         made = self._call("samples", count, np.random.default_rng(seed))

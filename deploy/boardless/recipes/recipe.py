@@ -27,6 +27,7 @@ _FIELDS = (
     "description",
     "board",
     "network",
+    "weights_in_flash",
     "default_variant",
     "settings",
     "variants",
@@ -41,6 +42,8 @@ class Recipe:
     board: str
     """A board's name, or the path of a board file."""
     has_network: bool
+    weights_in_flash: bool
+    """Keep the weights out of RAM even on a board that would copy them there for speed."""
     default_variant: str
     variants: Mapping[str, Mapping[str, Setting]]
     """Each variant's complete settings."""
@@ -82,6 +85,7 @@ def read_recipe(folder: Path) -> Recipe:
         description=manifest.get("description", str) or "",
         board=str(folder / board) if board.endswith(".toml") else board,
         has_network=manifest.get("network", bool) is not False,
+        weights_in_flash=manifest.get("weights_in_flash", bool) is True,
         default_variant=default,
         variants=variants,
     )
