@@ -5,10 +5,10 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 C_SOURCES = $(shell git ls-files '*.c' '*.h' '*.cc' '*.cpp')
 
-.PHONY: demo test bench lint format runtimes gate packaging readme clean
+.PHONY: demo test bench lint format runtimes gate packaging readme figures clean
 
 demo: $(VENV)/.base
-	$(BIN)/boardless check examples/waveforms.tflite --max-ram 16K --max-ms 5
+	$(BIN)/boardless check examples/waveforms.tflite --max-ram 8K
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(PYTEST_ARGS)
@@ -33,7 +33,6 @@ runtimes: $(VENV)/.dev $(VENV)/tflite-runtime
 	BOARDLESS_DESKTOP_RUNTIME=tflite-runtime PYTHONPATH=$(abspath $(VENV))/tflite-runtime \
 		$(BIN)/pytest -n auto --maxprocesses 8 tests/unit/verify tests/emulated/test_check.py
 
-# Accept a change with: make gate GATE_ARGS=--update-baseline
 gate: $(VENV)/.base
 	@status=0; for budget in ci/budgets/*.toml; do \
 		name=$$(basename $$budget .toml); echo "== $$name"; \
@@ -46,6 +45,11 @@ packaging: $(VENV)/.dev
 
 readme: $(VENV)/.dev
 	$(BIN)/python ci/check_readme.py
+
+# Accepts a change in cycles or sizes: records the recipes' baselines and the README's output anew.
+figures: $(VENV)/.dev
+	$(MAKE) gate GATE_ARGS=--update-baseline
+	$(BIN)/python ci/check_readme.py --update
 
 clean:
 	rm -rf $(VENV) build dist .mypy_cache .pytest_cache .ruff_cache

@@ -40,7 +40,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
             metavar=None if option in CHOICES else option.upper(),
             help=meaning + ("; repeat it to run each test on several" if several else ""),
         )
-        parser.addini(f"boardless_{option}", meaning, type="args" if several else "string")
+        parser.addini(f"boardless_{option}", meaning, "args" if several else "string")
 
 
 def pytest_configure(config: pytest.Config) -> None:

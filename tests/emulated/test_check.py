@@ -51,11 +51,12 @@ def test_the_benchmark_models_are_bit_exact(corpus, name, board):
 
 def test_one_corrupted_weight_is_traced_to_its_layer(cli, model, tmp_path, monkeypatch):
     def compile_with_a_flipped_bit(graph, options):
-        damaged = graph.copy()
-        weights = next(op for op in damaged.operators if op.index == 2).inputs[1]
-        weights.data = weights.data.copy()
+        weights = graph.operators[2].inputs[1]
+        sound, weights.data = weights.data, weights.data.copy()
         weights.data.flat[1] ^= 0x40
-        return compile_graph(damaged, options)
+        compiled = compile_graph(graph, options)
+        weights.data = sound
+        return compiled
 
     monkeypatch.setattr(image, "compile_graph", compile_with_a_flipped_bit)
     reports = ("--json", tmp_path / "r.json", "--html", tmp_path / "r.html")
@@ -63,11 +64,9 @@ def test_one_corrupted_weight_is_traced_to_its_layer(cli, model, tmp_path, monke
     result = only_result(tmp_path / "r.json")
     assert (status, result["passed"]) == (1, False)
     assert result["max_abs_diff"] > 0
-    assert "The first layer that differs is layer" in out
-    wrong = result["failures"][0]["layer"]
-    # The convolution may be fused with the addition that follows it.
-    assert wrong in (2, 3)
-    assert f"first layer that differs is layer {wrong}" in (tmp_path / "r.html").read_text()
+    assert result["failures"][0]["layer"] == 2
+    for text in (out, (tmp_path / "r.html").read_text()):
+        assert "The first layer that differs is layer 2 (CONV_2D" in text
 
 
 @pytest.mark.parametrize("figure", ["arena", "ram", "flash"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from importlib import import_module
 
 from boardless.api.source import Source
 from boardless.api.stack import Stack
@@ -37,6 +38,7 @@ def build_request(source: Source, stack: Stack, compiled: CompiledModel | None) 
         engine=stack.engine,
         pipeline=source.recipe.pipeline() if source.recipe else None,
         toolchain=stack.compiler,
+        save_ram=stack.optimize == "ram",
     )
 
 
@@ -51,12 +53,10 @@ def build_image(source: Source, stack: Stack, compiled: CompiledModel | None = N
 
 
 def _build(source: Source, stack: Stack, compiled: CompiledModel | None) -> Firmware:
-    if stack.os == "zephyr":
-        from boardless.firmware.zephyr import build_firmware
-    else:
-        from boardless.firmware.bare import build_firmware
+    builder = import_module(f"boardless.firmware.{stack.os}")
     announce(f"{source.name}: building {stack.os} firmware for {stack.board.name}")
-    return build_firmware(build_request(source, stack, compiled))
+    firmware: Firmware = builder.build_firmware(build_request(source, stack, compiled))
+    return firmware
 
 
 def _advice(

@@ -15,6 +15,7 @@ from boardless.gate.budgets import Budget, parse_limit
 from boardless.gate.growth import parse_allowance
 from boardless.matrix.jobs import Entry, Job, distinct_names, expand
 from boardless.metrics import METRICS
+from boardless.quantities import Amount
 from boardless.tomlfile import Table, read_table
 
 FILE_NAME = "boardless.toml"
@@ -168,7 +169,7 @@ def _gate(table: Table) -> Gate:
     if isinstance(typed, dict):
         amounts = table.table("max_growth")
         amounts.allow_only(METRICS)
-        allowance = {}
+        allowance: dict[str, Amount] = {}
         for name, amount in typed.items():
             allowance |= amounts.located(name, parse_allowance, name, amount)
     else:

@@ -59,10 +59,10 @@ def expand(entries: Iterable[Entry], budget: Budget) -> list[Job]:
     """Every combination. `budget` overrides the entries' own."""
     jobs = []
     for entry in entries:
-        for board in dict.fromkeys(entry.boards or [None]):
+        for board in dict.fromkeys(entry.boards) or [None]:
             own = entry.board_budgets.get(PurePath(board).stem, {}) if board else {}
             limits = {**entry.job.budget, **own, **budget}
-            for engine in dict.fromkeys(entry.engines or [None]):
+            for engine in dict.fromkeys(entry.engines) or [None]:
                 jobs.append(replace(entry.job, board=board, engine=engine, budget=limits))
     return jobs
 
