@@ -12,6 +12,9 @@ CORE_ISAS = {
 }
 CONTENTS = ("data", "arena", "code", "weights")
 """What the bare builder places, most deserving of fast memory first. Data includes the stack."""
+ITCM, DTCM = 0x0000_0000, 0x2000_0000
+FLEXRAM_BANKS, FLEXRAM_BANK_BYTES = 16, 32 << 10
+"""The RAM that an i.MX RT1060 divides between those two."""
 
 
 @dataclass(frozen=True)

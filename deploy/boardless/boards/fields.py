@@ -1,84 +1,67 @@
-"""Typed access to a TOML table, with errors that name the file and the key."""
+"""The kinds of value that a board file has, read from a TOML table."""
 
 from __future__ import annotations
 
-import difflib
-import re
 from collections.abc import Collection
-from pathlib import Path
-from typing import Any
 
 from boardless.errors import InputError
+from boardless.quantities import BYTES, parse_amount
+from boardless.tomlfile import Table
 
-_SIZE = re.compile(r"(\d+)\s*(?:([KM])(?:i?B)?|B?)", re.IGNORECASE)
+_FORMAT = "docs/boards.md describes the format."
 
 
 class Fields:
-    def __init__(self, path: Path, where: str, table: Any, known: Collection[str]) -> None:
-        self._path, self._where = path, where
-        if not isinstance(table, dict):
-            raise self.error("this must be a table")
-        self._table: dict[str, Any] = table
-        for key in table:
-            if key not in known:
-                close = difflib.get_close_matches(key, known, 1)
-                hint = f"Did you mean {close[0]}?" if close else f"The keys are {', '.join(known)}."
-                raise self.error(f"unknown key {key!r}", hint)
+    def __init__(self, table: Table, known: Collection[str]) -> None:
+        table.allow_only(known)
+        self._table = table
 
     def __contains__(self, key: str) -> bool:
-        return key in self._table
+        return key in self._table.values
 
-    def error(self, problem: str, *steps: str) -> InputError:
-        place = f"{self._path}, {self._where}" if self._where else str(self._path)
-        return InputError(f"{place}: {problem}.", *steps, "docs/boards.md describes the format.")
+    def error(self, key: str | None, problem: str, step: str = _FORMAT) -> InputError:
+        return self._table.error(key, f"{problem}.", step)
 
-    def _value(self, key: str, default: Any) -> Any:
-        if key not in self._table and default is None:
-            raise self.error(f"{key} is missing")
-        return self._table.get(key, default)
+    def _value(self, key: str, default: object) -> object:
+        if key not in self and default is None:
+            raise self.error(None, f"{key} is missing")
+        return self._table.values.get(key, default)
 
     def text(self, key: str, default: str | None = None, choices: Collection[str] = ()) -> str:
         value = self._value(key, default)
         if not isinstance(value, str):
-            raise self.error(f"{key} must be text in quotes, not {value!r}")
+            raise self.error(key, f"{key} must be text in quotes, not {value!r}")
         if choices and value.lower() not in choices:
-            raise self.error(f"{key} is {value!r}", f"Choose from {', '.join(choices)}.")
+            raise self.error(key, f"{key} is {value!r}", f"Choose from {', '.join(choices)}.")
         return value.lower() if choices else value
 
     def optional_text(self, key: str) -> str | None:
         return self.text(key) if key in self else None
 
     def integer(self, key: str, default: int | None = None, least: int = 0) -> int:
-        value = self._value(key, default)
+        return self._within(key, self._value(key, default), least)
+
+    def size(self, key: str, default: int | None = None, least: int = 0) -> int:
+        amount = self._table.located(key, parse_amount, self._value(key, default), BYTES)
+        return self._within(key, float(amount.value), least)
+
+    def _within(self, key: str, value: object, least: int) -> int:
         if isinstance(value, float) and value.is_integer():
             value = int(value)
         if type(value) is not int or not least <= value < 1 << 32:
-            raise self.error(f"{key} must be a whole number from {least} to 2^32-1, not {value!r}")
+            raise self.error(key, f"{key} must be a whole number from {least} to 2^32-1")
         return value
 
-    def size(self, key: str, default: int | None = None, least: int = 0) -> int:
-        value = self._value(key, default)
-        if not isinstance(value, str):
-            return self.integer(key, default, least)
-        match = _SIZE.fullmatch(value.strip())
-        if not match or int(match[1]) < least:
-            raise self.error(f"{key} is {value!r}", 'Give bytes, or a size such as "128K" or "2M".')
-        return int(match[1]) << {"K": 10, "M": 20, "": 0}[(match[2] or "").upper()]
-
-    def words(self, key: str, default: list[str], choices: Collection[str]) -> tuple[str, ...]:
-        value = self._value(key, default)
-        if not isinstance(value, list) or any(word not in tuple(choices) for word in value):
-            raise self.error(f"{key} is {value!r}", f"List any of {', '.join(choices)}.")
-        return tuple(value)
+    def words(
+        self, key: str, default: tuple[str, ...], choices: Collection[str]
+    ) -> tuple[str, ...]:
+        words = self._table.texts(key) or default
+        if not set(words) <= set(choices):
+            raise self.error(key, f"{key} is {list(words)}", f"List any of {', '.join(choices)}.")
+        return words
 
     def table(self, key: str, known: Collection[str]) -> Fields:
-        return Fields(self._path, f"[{key}]", self._table.get(key, {}), known)
+        return Fields(self._table.table(key), known)
 
     def tables(self, key: str, known: Collection[str]) -> list[Fields]:
-        value = self._table.get(key, [])
-        if not isinstance(value, list):
-            raise self.error(f"{key} must be a list of tables", f"Start each with [[{key}]].")
-        return [
-            Fields(self._path, f"entry {number} of {key}", entry, known)
-            for number, entry in enumerate(value, 1)
-        ]
+        return [Fields(entry, known) for entry in self._table.tables(key)]

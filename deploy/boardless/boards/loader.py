@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import dataclasses
-import difflib
 import itertools
-import re
-import tomllib
 from pathlib import Path
-from typing import Any
 
-from boardless.boards.board import CONTENTS, CORE_ISAS, Board, Region, RegisterStep, Uart
+from boardless.boards.board import (
+    CONTENTS,
+    CORE_ISAS,
+    DTCM,
+    FLEXRAM_BANK_BYTES,
+    FLEXRAM_BANKS,
+    ITCM,
+    Board,
+    Region,
+    RegisterStep,
+    Uart,
+)
 from boardless.boards.fields import Fields
 from boardless.errors import InputError
+from boardless.tomlfile import read_table
+from boardless.wording import did_you_mean
 
 DEFAULT_BOARD = "nucleo_f411re"
 FORMAT_VERSION = 1
@@ -22,7 +31,7 @@ _KEYS = (
     *("version", "name", "description", "core", "fpu", "clock_hz", "baud", "boot"),
     *("regions", "startup", "uart", "zephyr", "renode"),
 )
-_DEFAULT_CONTENTS = {"flash": ["code", "weights"], "ram": ["data", "arena"]}
+_DEFAULT_CONTENTS = {"flash": ("code", "weights"), "ram": ("data", "arena")}
 
 
 def board_names() -> list[str]:
@@ -44,45 +53,26 @@ def load_board(board: str | Path | Board) -> Board:
     path = Path(board).expanduser()
     if path.suffix.lower() == ".toml" or len(path.parts) > 1 or path.is_file():
         return _read(path)
-    close = difflib.get_close_matches(str(board).lower(), names, 1, 0.5)
     raise InputError(
-        f"Unknown board {str(board)!r}." + (f" Did you mean {close[0]}?" if close else ""),
+        f"Unknown board {str(board)!r}.{did_you_mean(str(board), names)}",
         f"Choose from {', '.join(names)}, or give the path of your own .toml board file.",
     )
 
 
-def _parse(path: Path) -> dict[str, Any]:
-    try:
-        data = path.read_bytes()
-        encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
-        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
-    except OSError as error:
-        raise InputError(
-            f"Cannot read the board file {path}: {error.strerror}.",
-            f"Check the path, or choose from {', '.join(board_names())}.",
-        ) from error
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}.", "docs/boards.md has a board file to start from."
-        ) from error
-
-
 def _read(path: Path) -> Board:
-    table = _parse(path)
-    version = table.get("version")
+    table = read_table(path)
+    version = table.values.get("version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
             f"{path} is a version {version} board file, and this Boardless reads version "
             f"{FORMAT_VERSION}.",
             "Upgrade Boardless.",
         )
-    fields = Fields(path, "", table, _KEYS)
+    fields = Fields(table, _KEYS)
     if "version" not in fields:
-        raise fields.error("version is missing", f"Start the file with version = {FORMAT_VERSION}.")
+        raise fields.error(
+            None, "version is missing", f"Start the file with version = {FORMAT_VERSION}."
+        )
     fields.integer("version", least=1)
     core = fields.text("core", choices=CORE_ISAS)
     boots = ("esp32",) if core == "xtensa-lx6" else ("vectors", "imxrt")
@@ -91,7 +81,7 @@ def _read(path: Path) -> Board:
     platform = renode.optional_text("platform")
     if platform and platform.endswith(".repl"):
         platform = str(path.parent.resolve() / platform)
-    return Board(
+    board = Board(
         name=fields.text("name", path.stem),
         description=fields.text("description", ""),
         core=core,
@@ -107,6 +97,16 @@ def _read(path: Path) -> Board:
         renode_platform=platform,
         renode_uart=renode.optional_text("uart"),
     )
+    if board.boot == "imxrt":
+        banked = [it for it in map(board.region_at, (ITCM, DTCM)) if it and it.kind == "ram"]
+        banks = sum(-(-region.size // FLEXRAM_BANK_BYTES) for region in banked)
+        if len(banked) < 2 or banks > FLEXRAM_BANKS:
+            raise fields.error(
+                "boot",
+                f'boot = "imxrt" needs RAM at {ITCM:#x} and at {DTCM:#x}, which share the FlexRAM',
+                f"It has {FLEXRAM_BANKS} banks of {FLEXRAM_BANK_BYTES >> 10} KB.",
+            )
+    return board
 
 
 def _names(record: type) -> list[str]:
@@ -115,9 +115,11 @@ def _names(record: type) -> list[str]:
 
 def _step(fields: Fields) -> RegisterStep:
     masks = (fields.integer(key, 0) for key in _names(RegisterStep)[1:])
-    step = RegisterStep(fields.integer("address"), *masks)
+    step = RegisterStep(fields.integer("address", least=4), *masks)
     if step.wait_value & ~step.wait_mask:
-        raise fields.error("wait_value has bits outside wait_mask, so the wait would never end")
+        raise fields.error(
+            None, "wait_value has bits outside wait_mask, so the wait would never end"
+        )
     return step
 
 
@@ -141,11 +143,12 @@ def _region(fields: Fields) -> Region:
     )
     if region.origin % PAGE_BYTES or region.size % PAGE_BYTES:
         raise fields.error(
+            None,
             f"origin and size must be multiples of {PAGE_BYTES}, the emulator's page size",
             'A size without a unit is in bytes; write kilobytes as "128K".',
         )
     if region.origin + region.size > 1 << 32:
-        raise fields.error("the region ends beyond the 32-bit address space")
+        raise fields.error(None, "the region ends beyond the 32-bit address space")
     return region
 
 
@@ -153,13 +156,17 @@ def _regions(fields: Fields) -> tuple[Region, ...]:
     regions = tuple(map(_region, fields.tables("regions", _names(Region))))
     for kind in _DEFAULT_CONTENTS:
         if all(region.kind != kind for region in regions):
-            raise fields.error(f"there is no {kind}", f'Add [[regions]] with kind = "{kind}".')
+            raise fields.error(
+                None, f"there is no {kind}", f'Add [[regions]] with kind = "{kind}".'
+            )
     for first, second in itertools.combinations(regions, 2):
         if first.name == second.name:
-            raise fields.error(f"two regions are named {first.name!r}")
+            raise fields.error("regions", f"two regions are named {first.name!r}")
         if first.contains(second.origin) or second.contains(first.origin):
-            raise fields.error(f"regions {first.name!r} and {second.name!r} overlap")
+            raise fields.error("regions", f"regions {first.name!r} and {second.name!r} overlap")
     for content in CONTENTS:
         if all(content not in region.holds for region in regions):
-            raise fields.error(f"no region holds {content}", f'Add "{content}" to one\'s holds.')
+            raise fields.error(
+                None, f"no region holds {content}", f'Add "{content}" to one\'s holds.'
+            )
     return regions

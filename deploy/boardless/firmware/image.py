@@ -23,6 +23,8 @@ class Pipeline:
     outputs: tuple[Tensor, ...]
     workspace_bytes: int = 0
     """If not 0, the inputs begin a stretch of this size that pipeline and model both overwrite."""
+    weights_in_flash: bool = False
+    """Leave them there even where fast RAM has room for them."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class BuildRequest:
     pipeline: Pipeline | None = None
     toolchain: str | None = None
     """"zig", "gcc" or "clang"; None picks the default for the board's core."""
+    save_ram: bool = False
+    """Run code and read weights from flash even where fast RAM has room for them."""
 
 
 @dataclass(frozen=True)

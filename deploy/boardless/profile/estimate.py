@@ -20,7 +20,11 @@ _CYCLES_HIDDEN_PER_CODE_BYTE = 0.25
 
 def measured_profile(firmware: Firmware, costs: Sequence[LayerCost]) -> Profile:
     cycles = sum(cost.measured_cycles or 0 for cost in costs)
-    return Profile(tuple(costs), measured_ms=1000 * cycles / firmware.board.clock_hz)
+    board = firmware.board
+    notes = [f"The time is the board's own cycle count, at {board.clock_hz / 1e6:g} MHz."]
+    if firmware.os == "bare" and board.boot == "esp32":
+        notes.append("A bare ESP32 image keeps the boot loader's clock, which is slower than that.")
+    return Profile(tuple(costs), measured_ms=1000 * cycles / board.clock_hz, notes=tuple(notes))
 
 
 def counted_profile(
@@ -56,9 +60,13 @@ def _homes(firmware: Firmware) -> dict[str, Region]:
     """Where the model's code, weights and arena are while it runs."""
     board, symbols = firmware.board, firmware.symbols
     flash = max((it for it in board.regions if it.kind == "flash"), key=lambda it: it.size)
-    ram = next(region for region in board.regions if "arena" in region.holds)
+    # Zephyr may use RAM that the board file leaves out, which is not tightly coupled.
+    ram = max((it for it in board.regions if it.kind == "ram"), key=lambda it: it.miss_cycles)
     code = symbols.get("model_invoke") or symbols["bl_layer_hook"]
-    weights = firmware.contents.section(".weights")
+    arrays = (it for name, it in symbols.items() if "model" in name and not it.is_function)
+    weights = firmware.contents.section(".weights") or max(
+        arrays, key=lambda it: it.size, default=None
+    )
     arena = symbols.get("bl_arena")
     return {
         "code": board.region_at(code.address) or flash,

@@ -6,9 +6,10 @@ from boardless.boards import Board
 from boardless.errors import TargetError
 from boardless.firmware import Firmware
 
+STACK_OVERFLOW = "its stack overflowed"
 _ARM_CAUSES = {
     0x0000_0101: "it fetched an instruction from a bad address",
-    0x0000_1818: "its stack overflowed",
+    0x0000_1818: STACK_OVERFLOW,
     0x0000_0602: "it accessed a bad address",
     0x0001_0000: "it met an undefined instruction",
     0x0002_0000: "it left Thumb state",

@@ -7,7 +7,7 @@ import time
 
 from boardless.errors import TargetError
 from boardless.targets.adapter import Adapter
-from boardless.targets.faults import describe_fault, fault_error
+from boardless.targets.faults import STACK_OVERFLOW, describe_fault, fault_error
 from boardless.targets.protocol import Command, Decoder, Mode, Reply, Request, Status
 
 ATTEMPTS = 4
@@ -69,9 +69,9 @@ class Link:
                 break
             for reply in self._decoder.feed(data):
                 if reply and reply.status == Status.FAULT:
-                    layer, pc, cause, address = struct.unpack("<4I", reply.payload)
+                    layer, pc, cause, address, overflowed = struct.unpack("<5I", reply.payload)
                     what = describe_fault(firmware.board, cause, address)
-                    raise fault_error(firmware, what, layer, pc)
+                    raise fault_error(firmware, STACK_OVERFLOW if overflowed else what, layer, pc)
                 if reply is None or reply.status == Status.CORRUPT:
                     damaged = True
                 elif reply.sequence == self._sequence:
@@ -95,7 +95,7 @@ class Link:
             return TargetError(
                 f"The firmware hung{where}: no answer in {timeout:g} s.",
                 *heard,
-                "Look for a loop that does not end there, or allow a longer time-out.",
+                "Look for a loop that does not end there, or allow more with --timeout.",
             )
         step = (
             f"Flash this model with `boardless flash`, and check the port ({firmware.board.baud} "

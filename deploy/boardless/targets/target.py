@@ -11,7 +11,7 @@ from boardless.errors import InputError, TargetError
 from boardless.graph.model import Array
 from boardless.profile import LayerCost, Profile, counted_profile, measured_profile
 from boardless.targets.adapter import Adapter
-from boardless.targets.faults import fault_error
+from boardless.targets.faults import STACK_OVERFLOW, fault_error
 from boardless.targets.link import ATTEMPTS, Link
 from boardless.targets.protocol import (
     NEVER_RAN,
@@ -29,7 +29,7 @@ _OUTCOME = struct.Struct("<iIII")
 _DAMAGE = {
     Damage.BELOW_ARENA: "it wrote before the start of the arena",
     Damage.ABOVE_ARENA: "it wrote past the end of the arena",
-    Damage.STACK_EXHAUSTED: "its stack overflowed",
+    Damage.STACK_EXHAUSTED: STACK_OVERFLOW,
 }
 
 

@@ -19,7 +19,7 @@ from boardless.errors import TargetError
 from boardless.firmware import Firmware
 from boardless.profile import Block, LayerCost, price_layers
 from boardless.targets.adapter import Adapter
-from boardless.targets.faults import fault_error
+from boardless.targets.faults import STACK_OVERFLOW, fault_error
 from boardless.targets.protocol import NO_LAYER
 from boardless.targets.trace import count_blocks
 
@@ -201,7 +201,7 @@ class UnicornAdapter(Adapter):
         limit = self.firmware.symbols["bl_stack_limit"].address
         pointer = self._cpu.reg_read(arm.UC_ARM_REG_SP)
         if limit - _STACK_REACH < address < limit and pointer < limit + 256:
-            self._fault = "its stack overflowed"
+            self._fault = STACK_OVERFLOW
         else:
             self._fault = _ACCESSES.get(access, "it accessed {:#010x}").format(address)
         return False

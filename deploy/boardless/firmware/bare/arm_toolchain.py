@@ -25,7 +25,7 @@ def find_arm_toolchain(board: Board, name: str | None) -> Toolchain:
         return _zig(board)
     if name == "gcc":
         return _gcc(board)
-    raise InputError(f"There is no toolchain {name!r} for {board.name}.", "Choose zig or gcc.")
+    raise InputError(f"{name} cannot compile for {board.name}.", "Choose zig or gcc.")
 
 
 def _core_flags(board: Board) -> tuple[str, ...]:
@@ -40,7 +40,7 @@ def _zig(board: Board) -> Toolchain:
     if spec is None or spec.origin is None:
         raise ToolError(
             "The ziglang package, our default cross-compiler, is not installed.",
-            "Reinstall Boardless with its dependencies, or use --toolchain gcc.",
+            "Reinstall Boardless with its dependencies, or use --compiler gcc.",
         )
     home = Path(spec.origin).parent
     zig = str(home / ("zig.exe" if os.name == "nt" else "zig"))
@@ -81,7 +81,7 @@ def _gcc(board: Board) -> Toolchain:
     if gcc is None:
         raise ToolError(
             "arm-none-eabi-gcc is not on PATH.",
-            "Install it (Debian: gcc-arm-none-eabi), or leave the toolchain at its default.",
+            "Install it (Debian: gcc-arm-none-eabi), or leave out --compiler.",
         )
     command = (gcc, *_core_flags(board))
 

@@ -5,10 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict, astuple
 
 from boardless.boards import Board, RegisterStep, Uart
+from boardless.boards.board import DTCM, FLEXRAM_BANK_BYTES, FLEXRAM_BANKS, ITCM
 
-_FLEXRAM_BANK_BYTES = 32 << 10
-_FLEXRAM_BANKS = 16
-_ITCM, _DTCM = 0x0000_0000, 0x2000_0000
 _MPU_CLOSED = 0x1000_873F
 """No access to 0x60000000-0xDFFFFFFF: eighths 3 to 6 of the whole address space."""
 _MPU_CACHED = 0x030B_0001
@@ -50,8 +48,8 @@ def _mpu_regions(board: Board) -> list[tuple[int, ...]]:
 def _flexram_banks(board: Board) -> int:
     """Two bits a bank: 3 for ITCM, 2 for DTCM, 1 for OCRAM."""
     banks = []
-    for origin, role in ((_DTCM, 2), (_ITCM, 3)):
+    for origin, role in ((DTCM, 2), (ITCM, 3)):
         region = board.region_at(origin)
-        banks += [role] * (-(-region.size // _FLEXRAM_BANK_BYTES) if region else 0)
-    banks = (banks + [1] * _FLEXRAM_BANKS)[:_FLEXRAM_BANKS]
+        banks += [role] * (-(-region.size // FLEXRAM_BANK_BYTES) if region else 0)
+    banks = (banks + [1] * FLEXRAM_BANKS)[:FLEXRAM_BANKS]
     return sum(role << 2 * index for index, role in enumerate(banks))

@@ -51,7 +51,9 @@ def build_firmware(request: BuildRequest) -> Firmware:
     files = {**headers, _ENGINE: platform.pop(_ENGINE), **engine.files}
     scripts = (path.read_text(encoding="utf-8") for path in sorted(TEMPLATES.iterdir()))
     key = [*_flatten(platform), *_flatten(files), *scripts, f"{board.regions} {STACK_BYTES}"]
-    key += [toolchain.description, *_FLAGS, board.core, board.fpu]
+    in_flash = ["code", "weights"] if request.save_ram else []
+    in_flash += ["weights"] if request.pipeline and request.pipeline.weights_in_flash else []
+    key += [*in_flash, toolchain.description, *_FLAGS, board.core, board.fpu]
     # The identifier leaves out the tools' paths, so that it is the same on another machine.
     build_id = int(content_key(key)[:8], 16) | 1
 
@@ -64,7 +66,7 @@ def build_firmware(request: BuildRequest) -> Firmware:
             toolchain,
             objects,
             build_id,
-            lambda sizes: place(request.name, board, sizes, engine.layers),
+            lambda sizes: place(request.name, board, sizes, engine.layers, in_flash),
         )
         for path in directory.glob("*.o"):
             path.unlink()

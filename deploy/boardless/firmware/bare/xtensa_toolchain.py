@@ -29,9 +29,7 @@ _FEATURES = (
 
 def find_xtensa_toolchain(board: Board, name: str | None) -> Toolchain:
     if name not in (None, "gcc", "clang"):
-        raise InputError(
-            f"There is no toolchain {name!r} for {board.name}.", "Choose gcc or clang."
-        )
+        raise InputError(f"{name} cannot compile for {board.name}.", "Choose gcc or clang.")
     gcc = None if name == "clang" else _find_gcc()
     if gcc:
         return _gcc(gcc)

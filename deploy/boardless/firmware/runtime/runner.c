@@ -210,7 +210,9 @@ static void serve(void) {
 }
 
 void bl_runner_report_fault(uint32_t pc, uint32_t cause, uint32_t address) {
-    const uint32_t report[] = {bl_current_layer, pc, cause, address};
+    const bool overflowed =
+        bl_current_layer != BL_NO_LAYER && *bl_port_stack_limit() != STACK_PAINT;
+    const uint32_t report[] = {bl_current_layer, pc, cause, address, overflowed};
     bl_wire_begin_reply(STATUS_FAULT, request.sequence);
     bl_wire_send(report, sizeof report);
     bl_wire_end_reply();

@@ -81,3 +81,10 @@ void bl_fault(uint32_t pc, uint32_t cause, uint32_t address) {
         bl_port_read(&ignored, 1);
     }
 }
+
+/* clang compiles a trap as a call to this. */
+void abort(void) {
+    for (;;) {
+        __asm__ volatile(".byte 0, 0, 0"); /* ILL */
+    }
+}

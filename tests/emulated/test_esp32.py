@@ -1,0 +1,88 @@
+"""The LX6 kernels, as real Xtensa firmware in QEMU, give TFLM's bytes."""
+
+import json
+import os
+
+import numpy as np
+import pytest
+from support import kernel_cases
+from support.firmware import available_board, build, program
+from support.host import assert_same_outputs, random_inputs, run_tflm
+from support.random_graphs import random_graph, side_by_side
+
+from boardless.boards import load_board
+from boardless.compiler import CompileOptions, compile_graph
+from boardless.errors import ToolError
+from boardless.firmware.bare import find_toolchain
+from boardless.targets import open_target
+from boardless.targets.qemu import find_qemu
+
+BOARD = "esp32_devkitc"
+RANDOM_GRAPHS = int(os.environ.get("BOARDLESS_RANDOM_GRAPHS", "20"))
+GRAPHS = {
+    "layers": lambda: kernel_cases.side_by_side(kernel_cases.LAYERS),
+    "awkward weights": kernel_cases.awkward_weights,
+    "arithmetic": kernel_cases.arithmetic,
+    "padded layers": kernel_cases.padded_layers,
+    "residual network": kernel_cases.residual_network,
+}
+
+
+def assert_exact(graph, optimize="speed"):
+    inputs = random_inputs(graph)
+    compiled = compile_graph(graph, CompileOptions(isa="xtensa", optimize=optimize))
+    with open_target(build(compiled, BOARD)) as target:
+        results = [target.infer(list(sample)) for sample in zip(*inputs, strict=True)]
+    outputs = [np.stack(column) for column in zip(*results, strict=True)]
+    assert_same_outputs(outputs, run_tflm(graph, inputs))
+    return compiled
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_kernels_equal_tflm(name):
+    compiled = assert_exact(GRAPHS[name](), "ram" if name == "residual network" else "speed")
+    assert not [layer.kernel for layer in compiled.layers if "portable" in layer.kernel]
+
+
+@pytest.mark.parametrize("first_seed", range(0, RANDOM_GRAPHS, 20))
+def test_random_graphs_equal_tflm(first_seed):
+    graphs = [random_graph(seed) for seed in range(first_seed, first_seed + 20)]
+    assert_exact(side_by_side(graphs), ("speed", "ram")[first_seed // 20 % 2])
+
+
+@pytest.mark.parametrize(
+    ("model", "macs"),
+    [
+        ("mlperf_tiny/ad01_int8", None),
+        ("mlperf_tiny/kws_ref_model", None),
+        ("mlperf_tiny/vww_96_int8", None),
+        ("mlperf_tiny/pretrainedResnet_quant", 12_501_632),
+        ("paper_shapes/tycnn", 8_547_420),
+    ],
+)
+def test_benchmark_models_pass_within_three_instructions_a_product(
+    cli, corpus, tmp_path, model, macs
+):
+    available_board(BOARD)
+    path, report = corpus / "models" / f"{model}.tflite", tmp_path / "report.json"
+    assert cli("check", path, "--board", BOARD, "--samples", 3, "--json", report).status == 0
+    (result,) = json.loads(report.read_text())["results"]
+    assert (result["emulator"], result["max_abs_diff"]) == ("qemu", 0)
+    assert macs is None or macs < result["instructions"] <= 3 * macs
+
+
+def test_the_image_is_xtensa_code_and_the_result_says_how_the_core_differs():
+    firmware = build(program("running_sum.c"), BOARD)
+    assert int.from_bytes(firmware.elf.read_bytes()[18:20], "little") == 94  # EM_XTENSA
+    with open_target(firmware) as target:
+        notes = target.profile([np.zeros(8, np.uint8)])[1].notes
+    assert any("not the ESP32's LX6" in note for note in notes)
+
+
+def test_missing_tools_are_named_with_the_way_to_get_them(monkeypatch, tmp_path):
+    for name in ("PATH", "HOME", "ZEPHYR_SDK_INSTALL_DIR"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.delenv("BOARDLESS_QEMU", raising=False)
+    for find in (find_qemu, lambda: find_toolchain(load_board(BOARD))):
+        with pytest.raises(ToolError, match=r"boardless setup esp32|WSL"):
+            find()
