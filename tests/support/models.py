@@ -71,6 +71,7 @@ class GraphBuilder:
         options = default_options(kind) | options
         index = len(self.operators)
         self.operators.append(Operator(kind, list(inputs), list(outputs), options, index))
+        self.operators[-1].version = 2 if kind == "BROADCAST_TO" else 1  # It has no version 1.
         return self.operators[-1]
 
     def op(self, kind, inputs, shape=None, scale=None, zero_point=None, dtype=None, **options):

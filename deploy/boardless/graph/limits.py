@@ -8,5 +8,7 @@ MAX_OPERANDS = 4_096
 MAX_RANK = 8
 MAX_TENSOR_BYTES = 64 << 20
 MAX_TOTAL_TENSOR_BYTES = 256 << 20
+MAX_BYTES_READ = 512 << 20
+"""By all operators together, with a shared tensor counted at each use."""
 MAX_NAME_BYTES = 1_024
 """Longer names are cut, not refused: the converter joins the names of all that it fuses."""

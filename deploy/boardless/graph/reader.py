@@ -101,6 +101,10 @@ def _read_graph(model: Table) -> Graph:
         inputs=_present(_operands(main, 1, tensors)),
         outputs=_present(_operands(main, 2, tensors)),
     )
+    operands = (tensor for operator in graph.operators for tensor in operator.inputs if tensor)
+    if (total := sum(tensor.nbytes for tensor in operands)) > limits.MAX_BYTES_READ:
+        limit = limits.MAX_BYTES_READ >> 20
+        raise LimitError(f"layers that read {total >> 20:,} MB in all, and the limit is {limit} MB")
     for entry in model.tables(6, 256, "metadata entries"):
         if (index := entry.integer(1, "I")) < len(buffers):
             model.buffer.spend(len(buffers[index]))

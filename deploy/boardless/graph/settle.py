@@ -35,7 +35,7 @@ def settle(graph: Graph) -> Settlement:
     tensors = graph.tensors()
     is_open = any(tensor.open_axes for tensor in tensors)
     is_sure = {tensor for tensor in tensors if not tensor.open_axes} | set(graph.inputs)
-    budget = limits.MAX_TOTAL_TENSOR_BYTES
+    budget = limits.MAX_BYTES_READ  # The reader could only count the stored shapes.
     for operator in graph.operators:
         operands = [tensor for tensor in operator.inputs if tensor]
         if any(tensor.foreign_type for tensor in (*operands, *operator.outputs)):
@@ -43,7 +43,7 @@ def settle(graph: Graph) -> Settlement:
         if not is_sure.issuperset(operands):
             continue
         try:
-            budget -= sum(tensor.size for tensor in operands if tensor.data is None) // 16
+            budget -= sum(tensor.size for tensor in operands if tensor.data is None)
             if budget < 0:
                 raise ValueError("with the layers before it, it moves too much data")
             with np.errstate(all="raise", under="ignore"):

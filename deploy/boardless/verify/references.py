@@ -28,6 +28,10 @@ from boardless.wording import counted
 if TYPE_CHECKING:
     from boardless.compiler.result import Layer
 
+_OLD_RUNTIME = (
+    "tflite-runtime has faults in some rarer layers. Check again under its successor: "
+    "`pip install ai-edge-litert`."
+)
 _PATIENCE_SECONDS = 120
 _SLOWEST_MACS_PER_SECOND = 2e6
 
@@ -104,6 +108,8 @@ class References:
                 warnings += why_not
             elif any(comparison.status == "mismatch" for comparison in comparisons):
                 first = self._trace_references()
+                if first and self._desktop == "tflite-runtime":
+                    warnings.append(_OLD_RUNTIME)
         except InterpreterError as error:
             warnings.append(f"The difference could not be traced: the reference {error}.")
         return Verdict(len(self._inputs[0]), largest, comparisons, first, tuple(warnings))

@@ -65,7 +65,15 @@ def test_every_truncation_is_refused():
 
 
 @pytest.mark.parametrize(
-    "limit", ["MAX_FILE_BYTES", "MAX_TENSORS", "MAX_OPERATORS", "MAX_OPERANDS", "MAX_RANK"]
+    "limit",
+    [
+        "MAX_FILE_BYTES",
+        "MAX_TENSORS",
+        "MAX_OPERATORS",
+        "MAX_OPERANDS",
+        "MAX_RANK",
+        "MAX_BYTES_READ",
+    ],
 )
 def test_limits_are_enforced(monkeypatch, limit):
     model = small_cnn().serialize()

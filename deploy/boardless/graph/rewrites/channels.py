@@ -28,6 +28,8 @@ from boardless.graph.rewrites.ranges import (
 _FEWEST_CHANNELS = 2
 """With one channel a per-channel scale becomes a per-tensor one, which TFLM rounds differently."""
 _MOST_ROUNDS = 8
+_MOST_CHANNELS = 1 << 23
+"""Over all tensors. Their bounds take 16 bytes each, which a senseless file must not inflate."""
 
 
 @dataclass
@@ -40,6 +42,8 @@ class _Bundle:
 
 def remove_channels(graph: Graph) -> int:
     """Returns the number of filters and units removed."""
+    if sum(tensor.shape[-1] for tensor in graph.tensors() if tensor.shape) > _MOST_CHANNELS:
+        return 0
     before = _filter_count(graph)
     for _ in range(_MOST_ROUNDS):
         ranges = channel_ranges(graph)

@@ -10,6 +10,7 @@ from boardless.graph.model import Graph, Operator, Padding, Tensor
 from boardless.graph.rewrites import editing
 from boardless.graph.shapes import window_reach
 
+_MOST_RESHAPES = 4
 _DILATED_VERSION = 3
 """Of both convolutions. It is also the first to take int8."""
 
@@ -36,8 +37,9 @@ def fold_dilations(graph: Graph) -> list[Operator]:
 
 def _look_past_reshapes(tensor: Tensor, producers: dict[Tensor, Operator]) -> Operator | None:
     operator = producers.get(tensor)
-    while operator and editing.is_plain_reshape(operator):
-        operator = producers.get(operator.operand(0))
+    for _ in range(_MOST_RESHAPES):
+        if operator and editing.is_plain_reshape(operator):
+            operator = producers.get(operator.operand(0))
     return operator
 
 

@@ -90,7 +90,7 @@ def channel_ranges(graph: Graph) -> dict[Tensor, Range]:
     ranges = {
         tensor: Range(np.full(tensor.shape[-1], -128), np.full(tensor.shape[-1], 127))
         for tensor in graph.tensors()
-        if is_int8(tensor) and tensor.shape[-1] <= 1 << 16
+        if is_int8(tensor)
     }
     for operator in graph.operators:
         ends = (*operator.inputs[:1], *operator.outputs)
