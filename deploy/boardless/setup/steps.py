@@ -1,0 +1,47 @@
+"""One command of an installation, with an error that says what could not be reached."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from boardless.errors import ToolError
+from boardless.firmware.zephyr.process import last_lines, run_logged
+from boardless.progress import announce
+
+_UNREACHABLE = re.compile(
+    "could not resolve|unable to access|failed to connect|connection (refused|reset|timed out)"
+    "|network is unreachable|name resolution|temporary failure resolving|max retries exceeded"
+    "|newconnectionerror|proxyerror|could not read from remote",
+    re.I,
+)
+RESUME = "Run the command again afterwards: finished steps are kept."
+
+
+def run_step(
+    goal: str,
+    command: Sequence[str],
+    source: str,
+    folder: Path | None = None,
+    environment: Mapping[str, str] | None = None,
+) -> None:
+    """`goal` completes "could not ...", and `source` is where the step downloads from."""
+    environment = {**(environment or os.environ), "GIT_TERMINAL_PROMPT": "0"}
+    status, log = run_logged(command, folder or Path.cwd(), environment, announce)
+    if status == 0:
+        return
+    if unreachable := [line for line in log.splitlines() if _UNREACHABLE.search(line)]:
+        raise ToolError(
+            f"Could not reach {source} to {goal}.",
+            unreachable[-1].strip()[:300],
+            f"Check the network and the proxy settings. {RESUME}",
+        )
+    raise ToolError(f"Could not {goal}:", *last_lines(log), f"Put that right. {RESUME}")
+
+
+def pip_install(goal: str, *arguments: str) -> None:
+    command = [sys.executable, "-m", "pip", "install", "--disable-pip-version-check", *arguments]
+    run_step(goal, command, "pip's package index")

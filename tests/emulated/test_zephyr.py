@@ -1,0 +1,166 @@
+"""Real Zephyr, real TFLM and real Renode. A first run compiles Zephyr several times over."""
+
+import re
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from intelhex import IntelHex
+from support.host import random_inputs
+from support.models import GraphBuilder, small_cnn
+from support.tools import require
+from support.zephyr import require_zephyr
+
+import boardless
+from boardless.api.source import load_source
+from boardless.boards import load_board
+from boardless.compiler import CompileOptions, compile_graph
+from boardless.errors import TargetError
+from boardless.firmware import BuildRequest, Pipeline
+from boardless.firmware.elf import Elf
+from boardless.firmware.zephyr import build_firmware
+from boardless.firmware.zephyr.resolver import Kernel
+from boardless.graph.model import Graph, Tensor
+from boardless.resources import zephyr_app_dir
+from boardless.targets import open_target
+from boardless.targets.renode.install import HOW_TO_GET, find_renode
+from boardless.verify import reference_outputs
+
+SAMPLE = zephyr_app_dir() / "models" / "sample.tflite"
+MLPERF = ["ad01_int8", "kws_ref_model", "pretrainedResnet_quant", "vww_96_int8"]
+arm_boards = pytest.mark.parametrize("board", ["nucleo_f411re", "teensy41"])
+engines = pytest.mark.parametrize("engine", ["compiled", "tflm"])
+
+
+@pytest.fixture(autouse=True)
+def workspace():
+    found = require_zephyr()
+    require("renode", find_renode(), HOW_TO_GET)
+    return found
+
+
+def build(graph, board, engine, pipeline=None):
+    board = load_board(board)
+    options = CompileOptions(isa=board.isa, dual_issue=board.dual_issue)
+    compiled = compile_graph(graph, options) if engine == "compiled" else None
+    return build_firmware(BuildRequest("net", board, compiled, graph, engine, pipeline))
+
+
+def wide_network():
+    """Its peak of 160 KB is more than the Nucleo's RAM and the Teensy's DTCM."""
+    net = GraphBuilder()
+    x = net.conv(net.input((1, 64, 64, 1)), 20)
+    net.dense(net.flatten(net.max_pool(net.max_pool(net.max_pool(net.conv(x, 20))))), 2)
+    return net
+
+
+@arm_boards
+@engines
+def test_check_is_exact_and_profiles_every_layer(board, engine):
+    result = boardless.check(SAMPLE, board=board, engine=engine, os="zephyr", samples=3)
+    assert (result.passed, result.max_abs_diff, result.emulator) == (True, 0, "renode")
+    assert all(layer.core_cycles > 0 for layer in result.layers)
+    assert result.arena_bytes < result.ram_bytes < result.arena_bytes + 12 * 1024
+
+
+@pytest.mark.parametrize("model", MLPERF)
+@arm_boards
+@engines
+def test_mlperf_tiny_is_exact(model, board, engine, corpus):
+    path = corpus / "models/mlperf_tiny" / f"{model}.tflite"
+    result = boardless.check(path, board=board, engine=engine, os="zephyr", samples=2)
+    assert (result.passed, result.max_abs_diff) == (True, 0)
+
+
+@arm_boards
+def test_tflms_arena_is_the_smallest_on_the_booted_target(board):
+    graph = small_cnn().graph()
+    firmware = build(graph, board, "tflm")
+    sample = [array[0] for array in random_inputs(graph, 1)]
+    with open_target(firmware, "renode") as target:
+        assert target.identity.arena_bytes == firmware.arena_bytes
+        first = graph.operators[0]
+        head = Graph([first], graph.inputs, first.outputs)
+        expected = reference_outputs(head, [array[np.newaxis] for array in sample])[0]
+        assert target.probe(sample, 0) == expected.tobytes()
+        try:
+            assert not target.initialise(firmware.arena_bytes - 1)
+        except TargetError as crash:
+            # TFLM does not check every one of its allocations.
+            assert "fault" in str(crash) or "wrote" in str(crash)
+
+
+@engines
+def test_a_large_arena_moves_from_dtcm_to_ocram2(engine):
+    for network, region in ((small_cnn(), "DTCM"), (wide_network(), "OCRAM2")):
+        firmware = build(network.graph(), "teensy41", engine)
+        fits_dtcm = firmware.arena_bytes < 127 * 1024
+        place = firmware.board.region_at(firmware.symbols["bl_arena"].address)
+        assert place.name == ("DTCM" if fits_dtcm else region)
+
+
+def test_a_model_too_large_for_the_board_gets_its_true_figure(tmp_path):
+    wide_network().save(tmp_path / "wide.tflite")
+    refused = boardless.check(tmp_path / "wide.tflite", engine="tflm", samples=1)
+    roomy = boardless.check(tmp_path / "wide.tflite", engine="tflm", board="teensy41", samples=1)
+    assert roomy.passed and not refused.passed
+    assert "does not fit nucleo_f411re" in refused.failures[0].message
+    assert roomy.arena_bytes < refused.ram_bytes < roomy.arena_bytes + 12 * 1024
+
+
+def test_a_fault_is_reported_with_its_function():
+    source = """
+        #include "bl_pipeline.h"
+        void bl_pipeline_reset(void) {}
+        void bl_pipeline_invoke(const void *const in[], void *const out[], void *arena) {
+            __builtin_trap();
+        }
+    """
+    byte = Tensor("byte", (1,), np.dtype("int8"))
+    pipeline = Pipeline({"trap.c": source}, (byte,), (byte,))
+    firmware = build(small_cnn().graph(), "nucleo_f411re", "compiled", pipeline)
+    with (
+        open_target(firmware, "renode") as target,
+        pytest.raises(TargetError, match=r"(?s)undefined instruction.*bl_pipeline_invoke"),
+    ):
+        target.infer([np.zeros(1, np.int8)])
+
+
+def test_every_kernel_of_this_tflm_is_added_by_the_name_that_we_give_it(workspace):
+    (header,) = workspace.root.glob("*/**/tflite-micro/tensorflow/lite/micro/micro_mutable*r.h")
+    methods = re.findall(
+        r"Status (Add\w+)\([^{]*{\s*return AddBuiltin\(\s*\w+?_(\w+)", header.read_text()
+    )
+    assert len(methods) > 90
+    assert [(Kernel(kind, "", False).method, kind) for _, kind in methods] == methods
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="The loader's stand-in is a shell script.")
+@pytest.mark.parametrize(("os", "start"), [("zephyr", "_vector_table"), ("bare", "bl_vectors")])
+def test_flash_hands_the_image_and_the_options_to_wests_runner(os, start, cli, tmp_path):
+    loader = tmp_path / "loader"
+    loader.write_text(f'#!/bin/sh\nfor last; do :; done\ncp "$last" "{tmp_path}/flashed.hex"\n')
+    loader.chmod(0o755)
+    stack = ("--board", "teensy41", "--os", os)
+    status, out, err = cli("flash", SAMPLE, *stack, "--", "--teensy", loader)
+    assert status == 0, err
+    assert f"--os {os} --port DEVICE" in out
+    assert cli("build", SAMPLE, *stack, "-o", tmp_path).status == 0
+    flashed = IntelHex(str(tmp_path / "flashed.hex"))
+    assert flashed.todict() == IntelHex(str(tmp_path / "firmware.hex")).todict()
+    assert Elf.read(tmp_path / "firmware.elf").symbols[start].address in flashed.addresses()
+
+
+def test_plain_west_builds_the_image_that_check_expects(workspace, tmp_path):
+    command = [*workspace.west(), "build", "-b", "nucleo_f411re", "-d", tmp_path, zephyr_app_dir()]
+    subprocess.run(command, cwd=workspace.root, env=workspace.environment(), check=True)
+    graph = load_source(SAMPLE).graph
+    firmware = replace(
+        build(graph, "nucleo_f411re", "compiled"), elf=tmp_path / "zephyr/zephyr.elf"
+    )
+    inputs = random_inputs(graph, 1)
+    with open_target(firmware, "renode") as target:
+        (output,) = target.infer([array[0] for array in inputs])
+    assert output.tobytes() == reference_outputs(graph, inputs)[0].tobytes()

@@ -1,0 +1,45 @@
+# Picks from TFLM's `sources` the interpreter and the files that define Register_<kernel>() for
+# the named `kernels`. Reading the sources keeps this right as TFLM moves its kernels about.
+function(boardless_select_kernels result sources kernels)
+  list(FILTER sources EXCLUDE REGEX
+    "/(python_ops_resolver|test_help[a-z_]*|(fake|mock|recording)_[a-z_]*|kernel_runner)\\.cc$"
+  )
+  list(FILTER sources EXCLUDE REGEX "/signal/(micro|src)/")
+
+  set(selected)
+  set(unused)
+  set(missing ${kernels})
+  foreach(source IN LISTS sources)
+    # CMSIS-NN's PAD takes every tensor to have four axes, and overruns the others.
+    string(REPLACE "/cmsis_nn/pad.cc" "/pad.cc" source ${source})
+    file(STRINGS ${source} defined REGEX "^TFLMRegistration\\*? Register_")
+    list(TRANSFORM defined REPLACE ".* Register_([A-Za-z0-9_]+).*" "\\1")
+    set(wanted FALSE)
+    foreach(kernel IN LISTS defined)
+      if(kernel IN_LIST kernels)
+        set(wanted TRUE)
+        list(REMOVE_ITEM missing ${kernel})
+      endif()
+    endforeach()
+    if(wanted OR NOT defined)
+      list(APPEND selected ${source})
+    else()
+      get_filename_component(stem ${source} NAME_WE)
+      list(APPEND unused ${stem})
+    endif()
+  endforeach()
+  if(missing)
+    list(JOIN missing ", " missing)
+    message(FATAL_ERROR "This TFLM has no kernel for: ${missing}.")
+  endif()
+
+  # A kernel's helpers go with it, except those that other kernels borrow.
+  list(REMOVE_ITEM unused conv fully_connected)
+  foreach(stem IN LISTS unused)
+    list(FILTER selected EXCLUDE REGEX "/kernels/${stem}_common\\.cc$")
+  endforeach()
+  if("unidirectional_sequence_lstm" IN_LIST unused)
+    list(FILTER selected EXCLUDE REGEX "/kernels/lstm_eval(_common)?\\.cc$")
+  endif()
+  set(${result} ${selected} PARENT_SCOPE)
+endfunction()

@@ -1,0 +1,51 @@
+# The tflm engine, and Zephyr's TFLM library cut down to what the model needs.
+
+if(NOT ZEPHYR_TFLITE_MICRO_MODULE_DIR)
+  message(FATAL_ERROR "This workspace lacks the tflite-micro module. Add it with "
+    "`west config manifest.project-filter -- +tflite-micro` and `west update tflite-micro`."
+  )
+endif()
+if(CONFIG_TENSORFLOW_LITE_MICRO_CMSIS_NN_KERNELS AND NOT ZEPHYR_CMSIS_NN_MODULE_DIR)
+  message(FATAL_ERROR "This workspace lacks the cmsis-nn module. "
+    "Add cmsis-nn and cmsis-dsp to its manifest and run `west update`."
+  )
+endif()
+
+zephyr_library_sources(src/engine_tflm.c src/interpreter.cpp)
+zephyr_library_compile_definitions_ifdef(CONFIG_TENSORFLOW_LITE_MICRO_CMSIS_NN_KERNELS CMSIS_NN)
+# TFLM's headers are not written for -Wextra -Werror.
+target_include_directories(boardless SYSTEM PRIVATE
+  ${ZEPHYR_TFLITE_MICRO_MODULE_DIR}
+  ${ZEPHYR_TFLITE_MICRO_MODULE_DIR}/third_party_static/flatbuffers/include
+  ${ZEPHYR_TFLITE_MICRO_MODULE_DIR}/third_party_static/gemmlowp
+)
+
+# These change TFLM's structures, so every user of its headers must agree on them.
+set(definitions TF_LITE_STATIC_MEMORY)
+if(NOT CONFIG_BOARDLESS_TFLM_ERROR_STRINGS)
+  list(APPEND definitions TF_LITE_STRIP_ERROR_STRINGS)
+endif()
+zephyr_compile_definitions(${definitions})
+# Zephyr has no lock for the first use of a local static.
+zephyr_compile_options(
+  $<$<COMPILE_LANGUAGE:CXX>:$<TARGET_PROPERTY:compiler-cpp,no_threadsafe_statics>>
+)
+
+include(${CMAKE_CURRENT_LIST_DIR}/kernels.cmake)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${BOARDLESS_GENERATED}/kernels.txt)
+set_property(GLOBAL PROPERTY BOARDLESS_KERNELS_FILE ${BOARDLESS_GENERATED}/kernels.txt)
+
+function(boardless_trim_tflm)
+  get_property(kernels_file GLOBAL PROPERTY BOARDLESS_KERNELS_FILE)
+  file(STRINGS ${kernels_file} kernels)
+  get_target_property(sources modules__tflite-micro SOURCES)
+  # Heap-allocated arrays, which do not compile with TF_LITE_STATIC_MEMORY.
+  list(FILTER sources EXCLUDE REGEX "/lite/array\\.cc$")
+  if(NOT CONFIG_BOARDLESS_TFLM_ALL_KERNELS)
+    boardless_select_kernels(sources "${sources}" "${kernels}")
+  endif()
+  set_target_properties(modules__tflite-micro PROPERTIES SOURCES "${sources}")
+endfunction()
+
+# Modules come in no fixed order, so TFLM's library may not exist yet.
+cmake_language(DEFER DIRECTORY ${CMAKE_SOURCE_DIR} CALL boardless_trim_tflm)

@@ -1,0 +1,81 @@
+#include <new>
+
+#include "bl_operators.hpp"
+#include "bl_runner.h"
+#include "bl_tflm.h"
+#include "tensorflow/lite/micro/kernels/kernel_util.h"
+#include "tensorflow/lite/micro/memory_helpers.h"
+#include "tensorflow/lite/micro/micro_interpreter.h"
+
+extern "C" const uint8_t bl_tflm_model[];
+
+namespace {
+
+alignas(tflite::MicroInterpreter) uint8_t storage[sizeof(tflite::MicroInterpreter)];
+tflite::MicroInterpreter *interpreter;
+
+struct {
+    uint32_t count;
+    TfLiteContext *context;
+    TfLiteNode *latest;
+} layers;
+
+bl_buffer buffer_of(const TfLiteTensor *tensor) {
+    return {tensor->data.uint8, static_cast<uint32_t>(tensor->bytes)};
+}
+
+} // namespace
+
+void boardless::begin_layer(TfLiteContext *context, TfLiteNode *node) {
+    // The hook may ask for the output of the layer before, so that is replaced only afterwards.
+    bl_layer_hook(layers.count++);
+    layers.context = context;
+    layers.latest = node;
+}
+
+int32_t bl_tflm_prepare(uint8_t *arena, uint32_t bytes) {
+    const tflite::Model *model = tflite::GetModel(bl_tflm_model);
+    const tflite::MicroOpResolver *resolver = boardless::make_resolver();
+    // TFLM writes through a null pointer if the arena cannot hold its own allocators.
+    if (!resolver || bytes < tflite::MicroAllocator::GetDefaultTailUsage(false)) {
+        return kTfLiteError;
+    }
+    // An earlier interpreter is not destroyed: it owned nothing but the arena, which may be gone.
+    interpreter = new (storage) tflite::MicroInterpreter(model, *resolver, arena, bytes);
+    layers.latest = nullptr;
+    return interpreter->AllocateTensors();
+}
+
+int32_t bl_tflm_invoke(void) {
+    layers.count = 0;
+    const TfLiteStatus status = interpreter->Invoke();
+    bl_layer_hook(layers.count);
+    return status;
+}
+
+void bl_tflm_reset(void) {
+    interpreter->Reset();
+}
+
+uint32_t bl_tflm_arena_used(void) {
+    return interpreter->arena_used_bytes();
+}
+
+bl_buffer bl_tflm_input(uint32_t index) {
+    return index < interpreter->inputs_size() ? buffer_of(interpreter->input(index)) : bl_buffer{};
+}
+
+bl_buffer bl_tflm_output(uint32_t index) {
+    return index < interpreter->outputs_size() ? buffer_of(interpreter->output(index))
+                                               : bl_buffer{};
+}
+
+bl_buffer bl_tflm_latest_output(void) {
+    if (!layers.latest || layers.latest->outputs->size == 0) {
+        return {};
+    }
+    TfLiteEvalTensor *tensor = tflite::micro::GetEvalOutput(layers.context, layers.latest, 0);
+    size_t bytes = 0;
+    tflite::TfLiteEvalTensorByteLength(tensor, &bytes);
+    return {tensor->data.uint8, static_cast<uint32_t>(bytes)};
+}

@@ -1,0 +1,4 @@
+name: boardless
+build:
+  cmake: module
+  kconfig: module/Kconfig
