@@ -29,6 +29,13 @@ Teensy Firmware Can Deal Out FlexRAM Anew
     Memory Should Span    0x20000000    384
     Memory Should Span    0x20200000    512
 
+ESP32 Has Its Internal RAM And Flash Windows
+    Create Board    esp32_devkitc
+    Memory Should Span    0x3FFAE000    328
+    Memory Should Span    0x40080000    128
+    Memory Should Span    0x3F400000    4096
+    Memory Should Span    0x400D0000    3264
+
 An Access Past The End Of RAM Fails The Test
     Create Board    nucleo_f411re
     Write    0x20020000    1
@@ -109,6 +116,15 @@ Teensy Console Is LPUART6
     Write    0x40198018    0xC0000
     Write    0x4019801C    0x3D
     Wait For Console Text    \=
+
+ESP32 Console Counts What It Receives
+    Create Board    esp32_devkitc
+    Execute Command    sysbus.uart0 WriteChar 0x41
+    Word Should Be    0x3FF4001C    1
+    Word Should Be    0x3FF40000    0x41
+    Word Should Be    0x3FF4001C    0
+    Write    0x60000000    0x42
+    Wait For Console Text    B
 
 
 *** Keywords ***

@@ -11,22 +11,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.firmware import BOARDS, available_board
 from support.host import assert_same_outputs, random_inputs, run_tflm
 from support.models import GraphBuilder, small_cnn
 from support.tools import require
 
-from boardless.boards import load_board
 from boardless.compiler import CompileOptions, compile_graph
 from boardless.errors import TargetError, ToolError
 from boardless.firmware import BuildRequest, Pipeline
 from boardless.firmware.bare import build_firmware
+from boardless.graph.model import Tensor
 from boardless.resources import renode_dir
-from boardless.targets import open_target
+from boardless.targets import board_for_emulator, open_target
 from boardless.targets.renode.install import HOW_TO_GET, find_renode
 from boardless.targets.renode.machine import platform_of
 
-ARM_BOARDS = ["nucleo_f411re", "teensy41"]
-MISBEHAVING = Path(__file__).with_name("renode_misbehaving.c")
+PROGRAMS = Path(__file__).with_name("renode_programs")
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="It reads Linux's /proc.")
 
 
@@ -38,9 +38,14 @@ def renode():
 
 
 def build(graph, board, pipeline=None):
-    board = load_board(board)
+    board = board_for_emulator(available_board(board), "renode")
     compiled = compile_graph(graph, CompileOptions(isa=board.isa, dual_issue=board.dual_issue))
     return build_firmware(BuildRequest("net", board, compiled, graph, pipeline=pipeline))
+
+
+def around_model(program, takes, gives):
+    tensors = [(Tensor("x", values.shape, values.dtype),) for values in (takes, gives)]
+    return Pipeline({"app.c": (PROGRAMS / program).read_text()}, *tensors)
 
 
 def run(firmware, emulator, inputs):
@@ -61,17 +66,34 @@ def long_network():
     return net.graph()
 
 
-@pytest.mark.parametrize("board", ARM_BOARDS)
-def test_renode_and_unicorn_agree_on_one_image(board):
+@pytest.mark.parametrize("board", BOARDS)
+def test_renode_agrees_with_the_embedded_emulator_on_one_image(board):
     graph = long_network()
     firmware, inputs = build(graph, board), random_inputs(graph, samples=3)
     outputs, profile, probed = run(firmware, "renode", inputs)
-    unicorn_outputs, unicorn_profile, unicorn_probed = run(firmware, "unicorn", inputs)
+    embedded_outputs, embedded_profile, embedded_probed = run(firmware, None, inputs)
     assert_same_outputs(outputs, run_tflm(graph, inputs))
-    assert_same_outputs(outputs, unicorn_outputs)
-    assert probed == unicorn_probed
+    assert_same_outputs(outputs, embedded_outputs)
+    assert probed == embedded_probed
     assert profile.instructions > 2_000_000
-    assert profile.layers == unicorn_profile.layers
+    assert profile.layers == embedded_profile.layers
+
+
+def test_interrupts_change_no_count():
+    never, often = np.int32([0xFFFFFF]), np.int32([997])
+    firmware = build(long_network(), "nucleo_f411re", around_model("ticking.c", never, never))
+    with open_target(firmware, "renode") as target:
+        (no_ticks,), quiet = target.profile([never])
+        (ticks,), interrupted = target.profile([often])
+    assert no_ticks[0] == 0 and ticks[0] > 2000
+    assert interrupted.layers == quiet.layers
+
+
+def test_the_esp32_does_floating_point_in_software():
+    x = np.float32([1.1, -7.3, 1e-3, 3.0])
+    firmware = build(small_cnn().graph(), "esp32_devkitc", around_model("floats.c", x, x[:1]))
+    with open_target(firmware, "renode") as target:
+        assert target.infer([x])[0][0] == (x[0] * x[1] + x[2]) / x[3]
 
 
 @pytest.mark.parametrize(
@@ -86,14 +108,12 @@ def test_renode_and_unicorn_agree_on_one_image(board):
     ],
 )
 def test_misbehaving_firmware_is_reported(board, misdeed, message):
-    net = GraphBuilder()
-    net.dense(net.input((1, 8)), 4)
-    graph = net.graph()
-    pipeline = Pipeline({"app.c": MISBEHAVING.read_text()}, graph.inputs, graph.outputs)
-    with open_target(build(graph, board, pipeline), "renode", timeout=2) as target:
-        target.infer([np.zeros((1, 8), np.int8)])
+    harmless = np.zeros(1, np.int8)
+    pipeline = around_model("misbehaving.c", harmless, harmless)
+    with open_target(build(small_cnn().graph(), board, pipeline), "renode", timeout=2) as target:
+        target.infer([harmless])
         with pytest.raises(TargetError, match=message):
-            target.infer([np.full((1, 8), misdeed, np.int8)])
+            target.infer([np.int8([misdeed])])
 
 
 def test_a_users_platform_runs_and_its_errors_are_shown(tmp_path):
@@ -196,7 +216,7 @@ def inference_suite(renode, folder, board, error=0):
     )
 
 
-@pytest.mark.parametrize("board", ARM_BOARDS)
+@pytest.mark.parametrize("board", BOARDS)
 def test_the_inference_suite_passes(renode, tmp_path, board):
     status, output = inference_suite(renode, tmp_path, board)
     assert status == 0 and "Tests finished successfully" in output, output

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from boardless.errors import TargetError
-from boardless.firmware.elf import Elf, Section
+from boardless.firmware.elf import Elf, Section, Symbol
 from boardless.profile import Block
 from boardless.targets.renode.blocks import basic_blocks
 from boardless.targets.renode.log import ConsoleLog, Fault
@@ -72,11 +72,12 @@ def test_a_script_error_keeps_its_details(name, detail):
     assert log.script_error[1] == detail
 
 
-def image(code, is_arm):
+def image(code, is_arm, **symbols):
     text = Section(".text", 0x100, 0x100, len(code), code)
     return SimpleNamespace(
         board=SimpleNamespace(is_arm=is_arm),
         contents=Elf(0, (text,), {}, ()),
+        symbols={name: Symbol(address, 0, False) for name, address in symbols.items()},
         layers=[None, None],
         elf="image.elf",
     )
@@ -107,6 +108,15 @@ def test_xtensa_instructions_are_two_or_three_bytes():
     code = bytes.fromhex("364100 0c02 1df0")  # entry a1, 32; movi.n a2, 0; retw.n
     counts = basic_blocks(image(code, False), [(0, 0x100, 3, 0x200, 4)])
     assert counts == {0: {Block(0x100, 7, True): 4}}
+
+
+def test_an_instruction_that_a_window_exception_stops_is_counted_once():
+    code = bytes.fromhex("364100 0c02 1df0")
+    firmware = image(code, False, bl_vectors=0x800, bl_vectors_end=0xC00)
+    rows = [(0, 0x100, 2, 0x880, 1), (0, 0x880, 10, 0x103, 1), (0, 0x103, 2, 0x200, 1)]
+    assert basic_blocks(firmware, rows) == {
+        0: {Block(0x100, 3, False): 1, Block(0x103, 4, True): 1}
+    }
 
 
 def test_code_outside_the_image_is_an_error():

@@ -1,7 +1,7 @@
 """Turns Renode's runs of instructions into the blocks that the cycle models price."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
 
 from boardless.errors import TargetError
@@ -11,7 +11,7 @@ from boardless.profile import Block
 _LONGEST_INSTRUCTION = 4
 
 
-def basic_blocks(firmware: Firmware, rows: Iterable[Sequence[int]]) -> dict[int, Counter[Block]]:
+def basic_blocks(firmware: Firmware, rows: Sequence[Sequence[int]]) -> dict[int, Counter[Block]]:
     """Each row is (layer, address, instructions, the address that came next, times)."""
     length_of = _thumb_length if firmware.board.is_arm else _xtensa_length
 
@@ -28,12 +28,31 @@ def basic_blocks(firmware: Firmware, rows: Iterable[Sequence[int]]) -> dict[int,
             size += length_of(code[size : size + 2])
         return size
 
+    handlers = _window_handlers(firmware)
+    resumed = {(row[0], row[3]) for row in rows if row[1] in handlers}
     counts: dict[int, Counter[Block]] = defaultdict(Counter)
     for layer, address, instructions, following, times in rows:
-        if layer < len(firmware.layers):
-            size = size_of(address, instructions)
-            counts[layer][Block(address, size, following != address + size)] += times
+        if layer >= len(firmware.layers) or address in handlers:
+            continue
+        size = size_of(address, instructions)
+        taken = following != address + size
+        if following in handlers:
+            before_last = size_of(address, instructions - 1)
+            if (layer, address + before_last) in resumed:
+                # The exception stopped the last instruction, which is counted when it runs again.
+                size = before_last
+            taken = (layer, address + size) not in resumed
+        if size:
+            counts[layer][Block(address, size, taken)] += times
     return dict(counts)
+
+
+def _window_handlers(firmware: Firmware) -> range:
+    """The code that spills and refills Xtensa's register windows. No layer is charged for it."""
+    symbols = firmware.symbols
+    if firmware.board.is_arm or "bl_vectors_end" not in symbols:
+        return range(0)
+    return range(symbols["bl_vectors"].address, symbols["bl_vectors_end"].address)
 
 
 def _thumb_length(start: bytes) -> int:
