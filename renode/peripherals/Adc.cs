@@ -36,16 +36,21 @@ namespace Antmicro.Renode.Peripherals.Boardless
             {
                 var where = string.Format("Line {0} of {1}", ++number, path);
                 var text = line.Split('#')[0].Trim();
-                uint sample;
+                double sample;
                 if(text.Length == 0)
                 {
                     continue;
                 }
-                if(!uint.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out sample))
+                // NumPy's savetxt writes 2048 as 2.048e+03.
+                if(!double.TryParse(text, NumberStyles.Float, CultureInfo.InvariantCulture, out sample))
                 {
-                    sample = uint.MaxValue;
+                    sample = double.NaN;
                 }
                 samples.Add(Checked(sample, where));
+            }
+            if(samples.Count == 0)
+            {
+                throw new RecoverableException("There are no samples in " + path);
             }
             samples.ForEach(input.Waiting.Enqueue);
         }
@@ -115,13 +120,13 @@ namespace Antmicro.Renode.Peripherals.Boardless
 
         protected readonly Dictionary<long, uint> registers = new Dictionary<long, uint>();
 
-        private static uint Checked(uint value, string what)
+        private static uint Checked(double value, string what)
         {
-            if(value > 4095)
+            if(!(value >= 0 && value <= 4095 && value == Math.Floor(value)))
             {
                 throw new RecoverableException(what + " is not a whole number from 0 to 4095");
             }
-            return value;
+            return (uint)value;
         }
 
         private Input InputOf(int channel)

@@ -160,5 +160,5 @@ Counters Should Advance In 10 ms By
 
 Feed Ramp
     [Arguments]    ${channel}
-    Create File    ${OUTPUT_DIR}/ramp.txt    \ufeff0\r\n\r\n2048 # half\r\n4095
+    Create File    ${OUTPUT_DIR}/ramp.txt    \ufeff0\r\n\r\n2.048e+03 # half\r\n4095
     Feed ADC Samples    ${channel}    ${OUTPUT_DIR}/ramp.txt
