@@ -54,6 +54,11 @@ class Tensor:
     """Names a storage that NumPy lacks, such as STRING or INT4; `dtype` then means nothing."""
 
     @property
+    def short_name(self) -> str:
+        """The converter joins the names of all that it fuses with semicolons."""
+        return self.name.partition(";")[0]
+
+    @property
     def size(self) -> int:
         return math.prod(self.shape)
 
@@ -98,7 +103,8 @@ class Operator:
         return tensor
 
     def describe(self) -> str:
-        return f'layer {self.index} ({self.custom_code or self.kind} "{self.name}")'
+        name = self.outputs[0].short_name if self.outputs else ""
+        return f'layer {self.index} ({self.custom_code or self.kind} "{name}")'
 
 
 @dataclass(frozen=True)

@@ -275,7 +275,7 @@ def _account(departures: Sequence[Departure], shipped: float | None) -> str:
             )
         more = f" and {counted(len(others), 'later layer')}" if others else ""
         sentences.append(f"It {cause}: {where}){more}.")
-    effect = f"That moves its outputs by up to {shipped}. " if shipped else ""
+    effect = f"That moves its outputs by up to {shipped:g}. " if shipped else ""
     return " ".join([*sentences, f"{effect}With TFLM's arithmetic there, all outputs are equal."])
 
 

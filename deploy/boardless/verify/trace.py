@@ -77,7 +77,7 @@ def first_difference(
             return LayerDifference(
                 layer=operator.index,
                 kind=operator.kind,
-                name=tensor.name,
+                name=tensor.short_name,
                 sample=sample,
                 differing=len(wrong),
                 total=wanted.size,

@@ -58,7 +58,7 @@ class Comparison:
         headline = {
             "exact": "bit-exact",
             "explained": "bit-exact but for known differences from TFLM",
-            "mismatch": f"MISMATCH, by up to {self.max_abs_diff}",
+            "mismatch": f"MISMATCH, by up to {self.max_abs_diff or 0:g}",
             "unavailable": "not compared",
         }[self.status]
         return f"{self.reference}: {headline}. {self.detail}".rstrip()
@@ -85,7 +85,7 @@ class LayerDifference:
         return (
             f'The first layer that differs is layer {self.layer} ({self.kind} "{self.name}"): '
             f"{self.differing:,} of {counted(self.total, 'value')} on input {self.sample}, by up "
-            f"to {self.max_abs_diff}. At {list(self.position)}, {self.between[0]} gives "
+            f"to {self.max_abs_diff:g}. At {list(self.position)}, {self.between[0]} gives "
             f"{self.expected} and {self.between[1]} gives {self.actual}."
         )
 
