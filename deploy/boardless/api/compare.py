@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 from boardless.errors import InputError
 from boardless.files import StrPath
 from boardless.gate.baseline import can_be_baseline, caveats, write_baseline
-from boardless.gate.growth import Change, changes, parse_allowances
+from boardless.gate.growth import Change, changes, pair_results, parse_allowances
 from boardless.report.json_file import read_report
 from boardless.results import CheckResult, Report
 
@@ -55,8 +55,8 @@ def compare(
     With `update_baseline`, the file `old` then takes on the figures of `new`.
     """
     allowance = parse_allowances({None: max_growth} if isinstance(max_growth, str) else max_growth)
-    before, after = (r if isinstance(r, Report) else read_report(Path(r)) for r in (old, new))
-    pairs = _pair(before.results, after.results)
+    before, after = (r if isinstance(r, Report) else read_report(r) for r in (old, new))
+    pairs = pair_results(before.results, after.results)
     if not pairs:
         raise InputError(
             "The two reports have no model, board and engine in common.",
@@ -83,20 +83,3 @@ def compare(
         added=tuple(result for result in after.results if result.key not in paired),
         removed=tuple(result for result in before.results if result.key not in paired),
     )
-
-
-def _pair(
-    old: Sequence[CheckResult], new: Sequence[CheckResult]
-) -> list[tuple[CheckResult, CheckResult]]:
-    """Pair equal entries, then a renamed model or changed engine where only one can be meant."""
-    pairs = []
-    olds, news = list(old), list(new)
-    for part in (slice(None), slice(1, None), slice(0, 2)):
-        for result in list(news):
-            candidates = [other for other in olds if other.key[part] == result.key[part]]
-            rivals = [other for other in news if other.key[part] == result.key[part]]
-            if len(candidates) == len(rivals) == 1:
-                pairs.append((candidates[0], result))
-                olds.remove(candidates[0])
-                news.remove(result)
-    return pairs

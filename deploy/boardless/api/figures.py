@@ -31,7 +31,13 @@ def with_plan(result: CheckResult, compiled: CompiledModel) -> CheckResult:
         _with_layers(result, compiled.layers),
         arena_bytes=compiled.arena_bytes,
         arena_blocks=tuple(
-            ArenaUse(block.name, block.offset, block.nbytes, block.first_layer, block.last_layer)
+            ArenaUse(
+                _first_name(block.name),
+                block.offset,
+                block.nbytes,
+                block.first_layer,
+                block.last_layer,
+            )
             for block in compiled.blocks
         ),
     )
@@ -111,7 +117,7 @@ def _with_layers(result: CheckResult, steps: Sequence[Layer]) -> CheckResult:
             LayerResult(
                 index=index,
                 kind="+".join(dict.fromkeys(op.kind for op in operators)) or "RECIPE",
-                name=operators[0].name if operators else group[0].kernel,
+                name=_first_name(operators[0].name) if operators else group[0].kernel,
                 kernel=group[0].kernel,
                 macs=sum(step.macs for step in group),
                 live_bytes=max(step.live_bytes for step in group) or None,
@@ -120,6 +126,11 @@ def _with_layers(result: CheckResult, steps: Sequence[Layer]) -> CheckResult:
         )
     macs = sum(layer.macs for layer in layers)
     return replace(result, macs=macs, layers=tuple(layers), steps=indices)
+
+
+def _first_name(name: str) -> str:
+    """The converter joins the names of all that it fused with ';'. The first says enough."""
+    return name.partition(";")[0]
 
 
 def _placements(firmware: Firmware, name: str, address: int, size: int) -> Iterator[Placement]:

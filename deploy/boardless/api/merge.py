@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from itertools import zip_longest
-from pathlib import Path
 
 from boardless.errors import InputError
 from boardless.files import StrPath
@@ -13,7 +12,7 @@ from boardless.results import Report, Shard
 
 def merge(*reports: StrPath | Report) -> Report:
     """Join reports. A missing or repeated shard is an error, so that none can drop out unseen."""
-    loaded = [r if isinstance(r, Report) else read_report(Path(r)) for r in reports]
+    loaded = [r if isinstance(r, Report) else read_report(r) for r in reports]
     sharded = sorted(
         ((report.shard, report) for report in loaded if report.shard),
         key=lambda pair: pair[0].index,

@@ -69,7 +69,7 @@ def _print_layers(out: Console, found: Inspection, all_layers: bool) -> None:
                 _shape(layer.output_shape),
                 number(layer.weight_bytes or None),
                 number(layer.macs or None),
-                shortened(printable(layer.name), max(out.width - 62, 16)),
+                shortened(printable(layer.name.partition(";")[0]), max(out.width - 62, 16)),
             )
         out.print(layers)
     out.print()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from boardless.errors import InputError
 from boardless.files import write_atomically
-from boardless.gate.growth import Allowance, changes, growth_failures
+from boardless.gate.growth import Allowance, changes, growth_failures, pair_results
 from boardless.metrics import METRICS
 from boardless.report.json_file import read_report, render_json
 from boardless.results import CheckResult, Failure, Report
@@ -36,6 +36,8 @@ def hold_to_baseline(report: Report, baseline: Report, allowance: Allowance) -> 
         results = (replace(each, notes=(*each.notes, _UNRECORDED)) for each in report.results)
         return replace(report, results=tuple(results))
     earlier = {result.key: result for result in baseline.results}
+    if not report.shard:  # In a shard, an entry that seems to be gone may be another shard's.
+        earlier |= {new.key: old for old, new in pair_results(baseline.results, report.results)}
     results = (_hold(result, earlier.get(result.key), allowance) for result in report.results)
     return replace(report, results=tuple(results))
 
@@ -43,12 +45,13 @@ def hold_to_baseline(report: Report, baseline: Report, allowance: Allowance) -> 
 def _hold(new: CheckResult, old: CheckResult | None, allowance: Allowance) -> CheckResult:
     if new.failed_on("error"):
         return new
-    if old is None:
-        failures = [Failure("growth", f"{new.title} is not in the baseline.")]
-        notes = []
-    else:
+    failures, notes = [], []
+    if old is None or old.key != new.key:
+        instead = (f"It is compared with {old.title}, which this run lacks.",) if old else ()
+        failures.append(Failure("growth", f"{new.title} is not in the baseline.", instead))
+    if old:
         found = changes(old, new, allowance)
-        failures = growth_failures(new.title, found)
+        failures += growth_failures(new.title, found)
         notes = [f"Since the baseline, {change.describe()}." for change in found if change.passed]
         notes += caveats(old, new)
     return replace(

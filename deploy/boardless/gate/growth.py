@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from boardless.wording import did_you_mean
 Allowance = Mapping[str, Amount]
 
 _NAMED_AT_MOST = 3
+_WORTH_NAMING = 0.05
+"""Growth below this share of the largest is noise."""
 _NOTHING = Amount(Fraction(0))
 _ROUNDING = 1e-9
 _LAYER_NOUNS = {"live_bytes": "B in use", "weight_bytes": "B of weights", "cycles": "cycles"}
@@ -65,6 +68,23 @@ def parse_allowances(amounts: Mapping[str | None, object]) -> Allowance:
     return allowance
 
 
+def pair_results(
+    old: Sequence[CheckResult], new: Sequence[CheckResult]
+) -> list[tuple[CheckResult, CheckResult]]:
+    """Pair equal entries, then a renamed model or changed engine where only one can be meant."""
+    pairs = []
+    olds, news = list(old), list(new)
+    for part in (slice(None), slice(1, None), slice(0, 2)):
+        for result in list(news):
+            candidates = [other for other in olds if other.key[part] == result.key[part]]
+            rivals = [other for other in news if other.key[part] == result.key[part]]
+            if len(candidates) == len(rivals) == 1:
+                pairs.append((candidates[0], result))
+                olds.remove(candidates[0])
+                news.remove(result)
+    return pairs
+
+
 def changes(old: CheckResult, new: CheckResult, allowance: Allowance) -> list[Change]:
     found = []
     for metric in METRICS.values():
@@ -106,7 +126,13 @@ def _grown_layers(
         before = part(earlier[position]) if position in earlier else None
         if part(layer) > (before or 0):
             grown.append((part(layer) - (before or 0), before, layer))
-    grown.sort(key=lambda entry: -entry[0])
+    if metric.layer_field == "live_bytes":
+        # Memory is set by the peak, so only a layer that passed the old one can be to blame.
+        peak = max(map(part, old.layers), default=0)
+        grown = sorted((each for each in grown if part(each[2]) > peak), key=lambda e: -part(e[2]))
+    else:
+        grown.sort(key=lambda entry: -entry[0])
+        grown = [entry for entry in grown if entry[0] >= _WORTH_NAMING * grown[0][0]]
     noun = _LAYER_NOUNS.get(metric.layer_field or "")
     return [
         (
@@ -146,7 +172,8 @@ def _grown_symbols(old: CheckResult, new: CheckResult, metric: Metric) -> list[s
         totals: Counter[str] = Counter()
         for symbol in result.symbols:
             if symbol.kind == metric.name:
-                totals[symbol.name] += symbol.size_bytes
+                # The compiler numbers its symbols in sequence, so one more renumbers the rest.
+                totals[re.sub(r"^(model_\w+)_\d+$", r"\1_*", symbol.name)] += symbol.size_bytes
         return totals
 
     before, after = sizes(old), sizes(new)

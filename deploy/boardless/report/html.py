@@ -66,7 +66,7 @@ def _tiles(result: CheckResult) -> list[_Tile]:
             bottom=round(block.offset * up, 3),
             height=round(block.size_bytes * up, 3),
             colour=None if block.name == "scratch" else colours[block.name],
-            tip=f"{block.name.split(';')[0]}: {block.size_bytes:,} B at {block.offset:,}",
+            tip=f"{block.name}: {block.size_bytes:,} B at {block.offset:,}",
         )
         for block in result.arena_blocks
     ]

@@ -43,8 +43,8 @@ def _dump(value: Any, depth: int) -> str:
     return f"{opening}\n{body}\n{'  ' * depth}{closing}"
 
 
-def read_report(path: Path) -> Report:
-    document = _parse(path)
+def read_report(path: StrPath) -> Report:
+    document = _parse(Path(path))
     if not isinstance(document, dict) or type(document.get("schema")) is not int:
         raise InputError(f'{path} is not a Boardless report: it has no "schema" number.', _REMAKE)
     if document["schema"] != SCHEMA:

@@ -56,7 +56,7 @@ def _details(result: CheckResult) -> str:
         layers = [
             (
                 f"{summary.number(layer.index)} {_code(layer.kind)}",
-                _code(layer.name.split(";")[0]),
+                _code(layer.name),
                 summary.number(layer.cycles),
                 f"{summary.time_share(layer, result):.1%}",
             )

@@ -44,6 +44,8 @@ def verdict(report: Report) -> str:
     total = len(report.results)
     failed = sum(not result.passed for result in report.results)
     shard = f" in shard {report.shard.index}/{report.shard.count}" if report.shard else ""
+    if failed == total > 0:
+        return f"{counted(total, 'check')} failed{shard}"
     if failed:
         return f"{failed:,} of {counted(total, 'check')} failed{shard}"
     return f"{counted(total, 'check')} passed{shard}"
@@ -94,7 +96,9 @@ def figures(result: CheckResult) -> list[Figure]:
     )
     estimate = "estimated"
     if result.estimated_ms_range:
-        estimate += "; likely {:,.4g} to {:,.4g} ms".format(*result.estimated_ms_range)
+        low, high = result.estimated_ms_range
+        digits = 2 if low < 10 else 0
+        estimate += f"; likely {low:,.{digits}f} to {high:,.{digits}f} ms"
     rows = [
         _figure(result, "cycles", ("measured" if real else "modelled, no wait states") + per_mac),
         _figure(result, "time", "measured" if real else estimate),
@@ -122,8 +126,7 @@ def _figure(result: CheckResult, name: str, basis: str = "") -> Figure | None:
     for budget in result.budgets:
         if budget.name == name:
             fill = value / budget.limit if budget.limit and not metric.higher_is_better else None
-            limit = f"{'at least' if metric.higher_is_better else 'at most'} "
-            limit += metric.show(budget.limit)
+            limit = metric.show(budget.limit)
             return Figure(metric.label, metric.show(value), basis, limit, budget.passed, fill)
     return Figure(metric.label, metric.show(value), basis, fill=fill)
 

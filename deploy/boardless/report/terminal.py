@@ -11,7 +11,7 @@ from rich.text import Text
 
 from boardless.report import summary
 from boardless.results import CheckResult, Failure, Report
-from boardless.wording import printable
+from boardless.wording import counted, printable
 
 _LAYERS_SHOWN = 16
 _WIDE = 100
@@ -73,7 +73,8 @@ def _print_overview(console: Console, report: Report) -> None:
         for note in result.notes:
             titles.setdefault(note, []).append(result.title)
     for note, names in titles.items():
-        say(console, f"{'All' if len(names) == len(report.results) else ', '.join(names)}: {note}")
+        others = f" and {counted(len(names) - 1, 'other')}" if names[1:] else ""
+        say(console, f"{names[0]}{others}: {note}", "dim")
     console.print()
 
 
@@ -95,7 +96,7 @@ def _print_result(console: Console, result: CheckResult, all_layers: bool) -> No
         line = Text.assemble(f"{figure.label:<14}{figure.value:<{width}}  ", (figure.basis, "dim"))
         if figure.budget:
             state = "ok" if figure.passed else "BROKEN"
-            line.append(f"  [{figure.budget}: {state}]", _colour(figure.passed))
+            line.append(f"  [budget {figure.budget}: {state}]", _colour(figure.passed))
         say(console, line)
     for note in result.notes:
         say(console, f"{'note':<14}{note}")
@@ -128,6 +129,5 @@ def _print_layers(console: Console, result: CheckResult, all_layers: bool) -> No
 
 
 def shortened(name: str, width: int) -> str:
-    """The converter joins the names of fused operators with ';'. The first says enough."""
-    first = name.split(";")[0]
-    return first if len(first) <= width else f"...{first[3 - width :]}"
+    """The end of a long name, since models' layers share their beginnings."""
+    return name if len(name) <= width else f"...{name[3 - width :]}"

@@ -105,6 +105,18 @@ def test_an_entry_that_the_baseline_lacks_fails_the_gate():
     assert "is not in the baseline" in report.results[0].failures[0].message
 
 
+def test_the_gate_still_names_the_layer_when_the_file_was_renamed():
+    renamed = Report((result(WIDER, model="v2.tflite"),))
+    failures = hold_to_baseline(renamed, Report((result(),)), {}).results[0].failures
+    assert [failure.layer for failure in failures[:2]] == [None, 1]
+
+
+def test_only_the_peak_is_blamed_for_the_arena():
+    layers = (layer(0, "stem", live=1900), layer(1, "body", 4000, 900, 2100), LAYERS[2])
+    (entry,) = boardless.compare(Report((result(),)), Report((result(layers),))).entries
+    assert entry.changes[0].causes == ('layer 1 (CONV_2D "body"): 2,000 -> 2,100 B in use (+100)',)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_a_report_reads_the_same_however_it_was_saved(old, encoding):
     old.write_bytes(old.read_text().replace("\n", "\r\n").encode(encoding))
