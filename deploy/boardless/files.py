@@ -13,19 +13,25 @@ from boardless.errors import InputError
 
 StrPath = str | os.PathLike[str]
 
+UNDECODED = "\ufffd"
 
-def read_text(path: Path) -> str:
-    """A file's text, whatever its byte-order mark, encoding and line ends."""
+
+def read_text(path: Path, legacy_encoding: str = "cp1252") -> str:
+    """A file's text, whatever its byte-order mark and line ends.
+
+    A file that is not Unicode is read in `legacy_encoding`. Where a wrong guess would matter, ask
+    for "ascii" and look for UNDECODED.
+    """
     try:
         data = path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"{path} does not exist.", "Check the path.") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.", "Check the path.") from None
-    return _decode(data).replace("\r\n", "\n").replace("\r", "\n")
+    return _decode(data, legacy_encoding).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes, legacy_encoding: str) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
     if len(data) >= 2 and data[:2].count(0) == 1:
@@ -33,7 +39,7 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return data.decode(legacy_encoding, errors="replace")
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -68,8 +68,8 @@ class ArenaUse:
 @dataclass(frozen=True)
 class BudgetResult:
     name: str
-    limit: float
-    value: float
+    limit: int | float
+    value: int | float
     passed: bool
 
 
@@ -80,7 +80,7 @@ class Comparison:
     reference: str
     status: str
     """exact, explained (a known difference of that reference), mismatch or unavailable."""
-    max_abs_diff: float | None
+    max_abs_diff: int | float | None
     detail: str = ""
 
     def describe(self) -> str:
@@ -117,7 +117,7 @@ class CheckResult:
     optimize: str = "speed"
     passed: bool
     samples: int = 0
-    max_abs_diff: float | None = None
+    max_abs_diff: int | float | None = None
     accuracy: float | None = None
     macs: int = 0
     instructions: int | None = None

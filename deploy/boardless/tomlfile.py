@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from boardless.errors import InputError
-from boardless.files import read_text
+from boardless.files import UNDECODED, read_text
 from boardless.wording import did_you_mean
 
 T = TypeVar("T")
@@ -47,6 +47,8 @@ class Table:
 
     def get(self, key: str, kind: type[T]) -> T | None:
         value = self.values.get(key)
+        if isinstance(value, str) and UNDECODED in value:
+            raise self.error(key, f"{key} is in an unknown encoding.", "Save the file as UTF-8.")
         if value is None or type(value) is kind:
             return value
         raise self.error(key, f"{key} must be {_KIND_NAMES[kind]}, not {value!r}.")
@@ -83,8 +85,8 @@ class Table:
             raise self.error(key, error.cause, *error.next_steps) from None
 
 
-def read_table(path: Path) -> Table:
-    text = read_text(path)
+def read_table(path: Path, legacy_encoding: str = "cp1252") -> Table:
+    text = read_text(path, legacy_encoding)
     try:
         return Table(path, text, tomllib.loads(text))
     except (ValueError, RecursionError) as error:

@@ -15,7 +15,6 @@ from boardless.graph.diagnose import require_runnable
 from boardless.graph.model import Array, Graph
 from boardless.graph.reader import parse_model, read_model_bytes
 from boardless.graph.rewrites import repair
-from boardless.progress import announce
 from boardless.recipes import Deployment, find_deployment, recipe_names
 from boardless.wording import did_you_mean
 
@@ -95,7 +94,7 @@ def read_tflite(
                 "Give a few hundred with --calibration FILE.",
             )
         with tempfile.TemporaryDirectory() as folder:
-            made = export_model(path, calibration, Path(folder) / "model.tflite", progress=announce)
+            made = export_model(path, calibration, Path(folder) / "model.tflite")
             return made.path.read_bytes(), [made.summary(), *made.notes], None
     if calibration is not None:
         raise InputError(

@@ -49,7 +49,7 @@ def find_config() -> Path:
 
 
 def read_config(path: Path) -> Project:
-    root = read_table(path)
+    root = read_table(path, legacy_encoding="ascii")  # A name must not be guessed at.
     version = root.get("version", int)
     if version not in (None, VERSION):
         raise root.error(

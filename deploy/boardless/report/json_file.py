@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import msgspec
 
 from boardless.errors import InputError
-from boardless.files import StrPath, read_text, write_atomically
+from boardless.files import UNDECODED, StrPath, read_text, write_atomically
 from boardless.results import Report
 
 SCHEMA = 1
@@ -53,7 +54,7 @@ def read_report(path: StrPath) -> Report:
             "Upgrade Boardless.",
         )
     try:
-        report = msgspec.convert(document, Report, strict=False)
+        report = msgspec.convert(document, Report)
     except msgspec.ValidationError as error:
         raise InputError(f"{path} is not a valid report: {error}.", _REMAKE) from None
     seen = set()
@@ -65,7 +66,9 @@ def read_report(path: StrPath) -> Report:
 
 
 def _parse(path: Path) -> Any:
-    text = read_text(path)
+    text = read_text(path, legacy_encoding="ascii")
+    if UNDECODED in text:
+        raise InputError(f"{path} is not valid JSON: it is not in UTF-8.", _REMAKE)
     if not text.strip():
         raise InputError(f"{path} is empty.", _REMAKE)
     if "\n<<<<<<< " in f"\n{text}":
@@ -74,13 +77,17 @@ def _parse(path: Path) -> Any:
             "Take either side, then run `boardless check --update-baseline`.",
         )
     try:
-        return json.loads(text, parse_constant=_refuse_constant, object_pairs_hook=_unique_keys)
+        return json.loads(
+            text, parse_float=_finite, parse_constant=_finite, object_pairs_hook=_unique_keys
+        )
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.", _REMAKE) from None
 
 
-def _refuse_constant(name: str) -> None:
-    raise ValueError(f"{name} is not a figure")  # No comparison with NaN could ever fail.
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"{text} is not a figure")  # Nothing could grow past it.
+    return number
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -69,6 +69,12 @@ def test_a_file_saved_on_windows_reads_the_same(config, encoding):
     assert jobs_of(config(text, encoding)) == clean
 
 
+def test_a_name_in_a_legacy_code_page_is_not_guessed(config):
+    text = CONFIG.replace('"a.tflite"', '"a.tflite"\nname = "café"')
+    with pytest.raises(InputError, match=r":15: name is in an unknown encoding"):
+        read_config(config(text, "cp1252"))
+
+
 def test_models_with_one_file_name_are_told_apart(config):
     labels = {job.label for job in jobs_of(config(CONFIG.replace("sub/b", "sub/a")))}
     assert labels == {"a.tflite", "sub/a.tflite"}
