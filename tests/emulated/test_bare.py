@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.firmware import BOARDS, PROGRAMS, available_board, build, program, sample
+from support.models import GraphBuilder
 from support.tools import require
 
+from boardless.compiler import CompileOptions, compile_graph
 from boardless.errors import DoesNotFitError, InputError, TargetError, ToolError
 from boardless.firmware import Pipeline
 from boardless.graph.model import Tensor
@@ -185,6 +187,19 @@ def test_saving_ram_leaves_code_and_weights_in_flash():
         assert target.profile(sample(3))[1].memory_cycles > 0
     with open_target(build(model, "teensy41")) as target:
         assert target.profile(sample(3))[1].memory_cycles == 0
+
+
+@pytest.mark.parametrize(("units", "lines_fetched"), [(64, 0), (256, 256 * 256 // 32)])
+def test_weights_in_flash_cost_time_only_beyond_the_cache(units, lines_fetched):
+    net = GraphBuilder()
+    net.dense(net.input((1, 256)), units, bias=False)
+    model = compile_graph(net.graph(), CompileOptions(isa="arm_dsp", dual_issue=True))
+    with open_target(build(model, "teensy41", save_ram=True)) as target:
+        profile = target.profile([np.zeros((1, 256), np.int8)])[1]
+    code_lines = profile.layers[0].code_bytes / 32
+    assert profile.memory_cycles == pytest.approx(380 * (lines_fetched + code_lines), abs=1)
+    total = profile.core_cycles + profile.memory_cycles
+    assert profile.estimated_ms == pytest.approx(total / 600e3)
 
 
 def test_the_teensy_image_starts_with_what_its_boot_rom_reads():

@@ -1,5 +1,6 @@
 """The serial adapter, over a pseudo-terminal with emulated firmware at the far end."""
 
+import json
 import os
 import select
 import threading
@@ -7,7 +8,11 @@ from contextlib import contextmanager
 
 import pytest
 from support.firmware import build, program, sample
+from support.models import small_cnn
 
+from boardless.api.image import build_image
+from boardless.api.source import load_source
+from boardless.api.stack import choose_stack
 from boardless.errors import InputError, TargetError
 from boardless.targets import link, open_target
 from boardless.targets.protocol import Command
@@ -20,7 +25,7 @@ SPIN = 204
 
 
 class ClockedFirmware(UnicornAdapter):
-    """Between two readings of its cycle counter, layer n takes 1000 * (n + 1), and it wraps."""
+    """Between two readings of its cycle counter, layer n takes 1000 * (n + 1), up to 3000."""
 
     now = 2**32 - 2500
     entering = False
@@ -94,6 +99,17 @@ def test_cycles_are_measured_by_layer_despite_boot_noise(firmware):
     assert [layer.measured_cycles for layer in profile.layers] == [1000, 2000, 3000]
     assert profile.measured_ms == pytest.approx(6000 / 96e3)
     assert profile.instructions is profile.core_cycles is profile.estimated_ms is None
+
+
+def test_check_compares_outputs_and_reports_measured_time(cli, tmp_path):
+    model, report = small_cnn().save(tmp_path / "cnn.tflite"), tmp_path / "report.json"
+    firmware = build_image(load_source(model, engine="compiled"), choose_stack())
+    with board(firmware, to_host=first(Command.OUTPUTS, flip)) as port:
+        status, out, _ = cli("check", model, "--port", port, "--samples", 2, "--json", report)
+    (result,) = json.loads(report.read_text())["results"]
+    assert (status, result["max_abs_diff"], result["core_cycles"]) == (0, 0, None)
+    assert result["measured_cycles"] == sum(it["measured_cycles"] for it in result["layers"]) > 0
+    assert "measured" in out
 
 
 @pytest.mark.parametrize("command", [Command.LOAD, Command.INVOKE, Command.OUTPUTS])

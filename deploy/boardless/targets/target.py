@@ -108,6 +108,7 @@ class Target:
     def _check_identity(self) -> None:
         identity, firmware = self.identity, self.firmware
         expected = [sum(t.nbytes for t in side) for side in (firmware.inputs, firmware.outputs)]
+        is_bare = firmware.os == "bare"
         sizes_differ = [identity.input_bytes, identity.output_bytes] != expected
         if identity.version != VERSION:
             problem = f"speaks protocol version {identity.version}, not {VERSION}"
@@ -120,6 +121,7 @@ class Target:
         raise InputError(
             f"The target {problem}.",
             "Flash it with `boardless flash`, giving the same model and options as here.",
+            *(["`boardless flash` builds on Zephyr, so add --os zephyr here."] if is_bare else []),
         )
 
     def _load(self, inputs: Sequence[Array]) -> None:
