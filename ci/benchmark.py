@@ -11,18 +11,27 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-
-from benchmark_models import FAMILIES, causal_tcn
+from typing import Any
 
 import boardless
 from boardless.files import write_atomically
 from boardless.firmware.zephyr import find_workspace
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from support.families import FAMILIES, causal_tcn  # type: ignore[import-not-found]
+
+Models = dict[str, Path]
+Baselines = dict[str, dict[str, int]]
+Results = dict[tuple[str, str], Any]
+"""A CheckResult, with all its figures present, for each model and build."""
+
 RECORD = Path(__file__).with_name("benchmark_counts.json")
 M4, M7 = "nucleo_f411re", "teensy41"
-BUILDS = {
+BUILDS: dict[str, dict[str, Any]] = {
     "m4": {"board": M4},
     "m7": {"board": M7},
     "m4_ram": {"board": M4, "optimize": "ram"},
@@ -33,9 +42,9 @@ COLD_SECONDS, WARM_SECONDS = 10, 3
 GROWTH = 10
 
 
-def print_table(title, header, rows):
-    def text(cell):
-        return f"{cell:,}" if isinstance(cell, int) else "-" if cell is None else cell
+def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    def text(cell: object) -> str:
+        return f"{cell:,}" if isinstance(cell, int) else "-" if cell is None else str(cell)
 
     cells = [header, *([text(cell) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -44,17 +53,17 @@ def print_table(title, header, rows):
         print("  ".join([name.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]), flush=True)
 
 
-def check_all(models, builds):
+def check_all(models: Models) -> Results:
     with ProcessPoolExecutor() as pool:
         futures = {
             (name, build): pool.submit(boardless.check, path, samples=2, **options)
             for name, path in models.items()
-            for build, options in builds.items()
+            for build, options in BUILDS.items()
         }
         return {key: future.result() for key, future in futures.items()}
 
 
-def against_baselines(results, baselines):
+def against_baselines(results: Results, baselines: Baselines) -> list[str]:
     rows, misses = [], []
     for name, peer in baselines.items():
         ours = results[name, "m4"]
@@ -75,7 +84,7 @@ def against_baselines(results, baselines):
     return misses
 
 
-def print_builds(results, models):
+def print_builds(results: Results, models: Models) -> None:
     rows = []
     for name in models:
         m4, m7, ram = (results[name, build] for build in BUILDS)
@@ -85,7 +94,7 @@ def print_builds(results, models):
     print_table("Both cores, and --optimize ram", (*header, "ram: arena", "M4 cycles"), rows)
 
 
-def against_record(results, update):
+def against_record(results: Results, update: bool) -> list[str]:
     recorded = json.loads(RECORD.read_text()) if RECORD.exists() else {}
     counts = {
         f"{name}/{build}": {figure: getattr(result, figure) for figure in COUNTS}
@@ -103,11 +112,12 @@ def against_record(results, update):
     ]
 
 
-def live_peer(models, results):
+def live_peer(models: Models, results: Results) -> list[str]:
     if find_workspace() is None:
         print("\nSkipped the live TFLM + CMSIS-NN peer: `boardless setup zephyr` installs it.")
         return []
-    rows, misses = [], []
+    rows: list[Sequence[object]] = []
+    misses: list[str] = []
     for name, path in models.items():
         peer = boardless.check(path, board=M4, engine="tflm", samples=1)
         if peer.passed:
@@ -122,7 +132,7 @@ def live_peer(models, results):
     return misses
 
 
-def seconds(cache, *arguments):
+def seconds(cache: Path, *arguments: object) -> float:
     environment = os.environ | {"BOARDLESS_CACHE": str(cache)}
     command = [sys.executable, "-m", "boardless", *map(str, arguments)]
     start = time.perf_counter()
@@ -130,8 +140,8 @@ def seconds(cache, *arguments):
     return time.perf_counter() - start
 
 
-def timings(folder, kws):
-    rows = []
+def timings(folder: Path, kws: Path | None) -> list[str]:
+    rows: list[tuple[str, float, float | None]] = []
     if kws:
         for state, limit in (("empty", COLD_SECONDS), ("warm", WARM_SECONDS)):
             taken = seconds(folder / "kws", "check", kws, "--samples", 16)
@@ -146,7 +156,7 @@ def timings(folder, kws):
     return [f"{name} took {taken:.1f} s" for name, taken, limit in rows if limit and taken > limit]
 
 
-def public_models():
+def public_models() -> tuple[Models, Baselines]:
     if not (corpus := os.environ.get("BOARDLESS_CORPUS")):
         print("Skipped the public models and their baselines: BOARDLESS_CORPUS is not set.")
         return {}, {}
@@ -155,10 +165,10 @@ def public_models():
     return paths, {Path(key).name: entry for key, entry in entries.items()}
 
 
-def run(arguments, folder):
+def run(arguments: argparse.Namespace, folder: Path) -> list[str]:
     models, baselines = public_models()
     models |= {name: build().save(folder / f"{name}.tflite") for name, build in FAMILIES.items()}
-    results = check_all(models, BUILDS)
+    results = check_all(models)
     if misses := [str(failure) for result in results.values() for failure in result.failures]:
         return misses
     print(f"All {len(results)} builds gave the references' outputs exactly.")
@@ -172,7 +182,7 @@ def run(arguments, folder):
     return misses
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--counts-only", action="store_true", help="only what is deterministic")
     parser.add_argument("--update", action="store_true", help=f"rewrite {RECORD.name}")

@@ -1,13 +1,7 @@
-"""Models of common families, with random weights, which the benchmark makes for itself."""
-
-import sys
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-
-from support.models import GraphBuilder
+"""Models of common families, with random weights, for the benchmark."""
 
 from boardless.graph.model import Activation, Padding
+from support.models import GraphBuilder
 
 RELU = {"activation": Activation.RELU}
 
