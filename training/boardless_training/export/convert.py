@@ -69,7 +69,8 @@ def convert_job(job: Job) -> tuple[bytes, ExportReport]:
     if layers and any(output.snr_db < POOR_SNR_DB for output in scores):
         worst = max(layers, key=lambda layer: layer.lost_db)
         notes.append(
-            f'Quantisation cost a lot, most of all at layer {worst.layer} ("{printable(worst.name)}"). '
+            f"Quantisation cost a lot, most of all at layer {worst.layer} "
+            f'("{printable(worst.name)}"). '
             "Scale the inputs to similar ranges, remove outliers from the calibration data, "
             "or bound that layer's input with ReLU6."
         )

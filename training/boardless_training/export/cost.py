@@ -105,7 +105,9 @@ def _twins(exact: Graph, quantised: Graph) -> dict[Tensor, Tensor]:
     keys = [[(op.kind, *(t.shape for t in op.outputs)) for op in side] for side in sides]
     runs = [(0, 0, len(keys[0]))]
     if keys[0] != keys[1]:
-        runs = [*difflib.SequenceMatcher(None, *keys, autojunk=False).get_matching_blocks()]
+        runs = [
+            *difflib.SequenceMatcher(None, keys[0], keys[1], autojunk=False).get_matching_blocks()
+        ]
     twins = dict(zip(quantised.inputs, exact.inputs, strict=True))
     for ours, theirs, length in runs:
         for step in range(length):

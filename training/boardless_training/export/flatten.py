@@ -187,7 +187,7 @@ class _Replay:
         if not known and node.op in SUBSTITUTES:
             result = SUBSTITUTES[node.op](node, [self.symbolic(value) for value in inputs], name)
             if result is not None:
-                return [result]
+                return list(tf.nest.flatten(result))
         remaining = iter(inputs if known else map(self.symbolic, inputs))
         operation = getattr(tf.raw_ops, node.op)
         parameters = list(inspect.signature(operation).parameters)

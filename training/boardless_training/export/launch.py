@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -48,7 +48,6 @@ def export_model(
     labels: StrPath | ArrayLike | None = None,
     evaluation: Samples | None = None,
     interface: Interface = "int8",
-    progress: Callable[[str], None] | None = None,
 ) -> ExportReport:
     """Convert a Keras model, or the path of a saved one, to a full-integer .tflite file.
 
@@ -79,7 +78,10 @@ def export_model(
                 from boardless_training.export.trace import trace_job
 
                 trace_job(job, model)
-            _run_child(job, progress or announce)
+            _run_child(job)
+            if (folder / files.ERROR_FILE).exists():
+                kind, *texts = json.loads((folder / files.ERROR_FILE).read_text(encoding="utf-8"))
+                raise getattr(errors, kind, InputError)(*texts)
         except errors.BoardlessError as error:
             raise type(error)(*(text.replace(name + os.sep, "") for text in error.args)) from None
         report = msgspec.json.decode(
@@ -138,7 +140,7 @@ def _child_command(job_file: Path) -> list[str]:
     return [sys.executable, "-P", "-m", "boardless_training.export.child", str(job_file)]
 
 
-def _run_child(job: Job, progress: Callable[[str], None]) -> None:
+def _run_child(job: Job) -> None:
     folder = Path(job.folder)
     (folder / files.JOB_FILE).write_bytes(msgspec.json.encode(job))
     settings = {
@@ -150,7 +152,7 @@ def _run_child(job: Job, progress: Callable[[str], None]) -> None:
     }
     log: deque[str] = deque(maxlen=LOG_LINES_SHOWN)
     activity = "starting TensorFlow"
-    progress(activity)
+    announce(activity)
     with subprocess.Popen(
         _child_command(folder / files.JOB_FILE),
         stdin=subprocess.DEVNULL,
@@ -164,18 +166,15 @@ def _run_child(job: Job, progress: Callable[[str], None]) -> None:
             for line in child.stdout or ():
                 if line.startswith(files.PROGRESS_PREFIX):
                     activity = line.removeprefix(files.PROGRESS_PREFIX).strip()
-                    progress(activity)
+                    announce(activity)
                 elif line.strip():
                     log.append(printable(line.rstrip())[:300])
         except BaseException:
             child.kill()
             raise
-    if (folder / files.ERROR_FILE).exists():
-        kind, *texts = json.loads((folder / files.ERROR_FILE).read_text(encoding="utf-8"))
-        raise getattr(errors, kind, InputError)(*texts)
     if child.returncode:
         raise UnsupportedModelError(
             f"TensorFlow stopped with status {child.returncode} while {activity} ({job.model}).",
             *log,
-            "Check that memory did not run out; then cut the model down to find the layer at fault.",
+            "Check that memory did not run out; then cut the model down to find the layer.",
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from boardless.graph.model import Graph, Operator, Tensor
 from boardless.graph.schema import default_options
+from boardless_training.export.share import share_step_scales
 
 MAX_CONCATENATED = 10
 CLAMPS = {"RELU6": (0, 6), "RELU_0_TO_1": (0, 1), "RELU_N1_TO_1": (-1, 1)}
@@ -16,9 +17,10 @@ CLAMPS = {"RELU6": (0, 6), "RELU_0_TO_1": (0, 1), "RELU_N1_TO_1": (-1, 1)}
 def mend(graph: Graph) -> bool:
     """Change the graph in place. Returns whether there was anything to change."""
     before = list(graph.operators)
+    has_steps = share_step_scales(graph)
     for step in (
         _stay_integer,
-        _type_unread_parts,
+        _integer_split,
         _rescale_reversal,
         _clamp_by_range,
         _split_join,
@@ -27,7 +29,7 @@ def mend(graph: Graph) -> bool:
     _prune(graph)
     for index, operator in enumerate(graph.operators):
         operator.index = index
-    return graph.operators != before
+    return has_steps or graph.operators != before
 
 
 def _stay_integer(graph: Graph, operator: Operator) -> list[Operator]:
@@ -53,22 +55,25 @@ def _stay_integer(graph: Graph, operator: Operator) -> list[Operator]:
     return [Operator(kind, [*inputs], operator.outputs, default_options(kind))]
 
 
-def _type_unread_parts(graph: Graph, operator: Operator) -> list[Operator]:
-    """A part that nothing reads, such as the first step's forget gate, is left as float."""
-    if operator.kind not in ("SPLIT", "SPLIT_V", "UNPACK"):
+def _integer_split(graph: Graph, operator: Operator) -> list[Operator]:
+    """Where a part is unread, the converter may split in float and quantise the other parts."""
+    if operator.kind not in ("SPLIT", "SPLIT_V", "UNPACK") or operator.outputs[0].dtype.kind != "f":
         return [operator]
     whole = operator.operand(1 if operator.kind == "SPLIT" else 0)
-    parts = [
-        part
-        if part.dtype == whole.dtype
-        else Tensor(part.name, part.shape, whole.dtype, whole.quantization)
-        for part in operator.outputs
-    ]
-    return [operator if parts == operator.outputs else dataclasses.replace(operator, outputs=parts)]
+    widen, readers = graph.producers().get(whole), graph.consumers()
+    followers = {reader.kind for part in operator.outputs for reader in readers[part]}
+    is_output = not set(graph.outputs).isdisjoint(operator.outputs)
+    if widen is None or widen.kind != "DEQUANTIZE" or followers != {"QUANTIZE"} or is_output:
+        return [operator]
+    source = widen.operand(0)
+    for part in operator.outputs:
+        part.dtype, part.quantization = source.dtype, source.quantization
+    inputs = [source if tensor is whole else tensor for tensor in operator.inputs]
+    return [dataclasses.replace(operator, inputs=inputs)]
 
 
 def _rescale_reversal(graph: Graph, operator: Operator) -> list[Operator]:
-    """The converter may give REVERSE_V2 a new scale, as in Bidirectional, but it only moves bytes."""
+    """The converter may give REVERSE_V2 a new scale, though it only moves bytes."""
     if operator.kind != "REVERSE_V2":
         return [operator]
     source, output = operator.operand(0), operator.outputs[0]

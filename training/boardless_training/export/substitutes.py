@@ -33,6 +33,19 @@ def _tile(node: Any, inputs: list[Any], name: str) -> Any:
     return result
 
 
+def _first_split(node: Any, inputs: list[Any], name: str) -> Any:
+    """A zero state leaves a gate of the first step unread, and the converter then quantises that
+    split or not by chance. Slices keep an export repeatable."""
+    if "/step_0/" not in name:
+        return None
+    whole, count = inputs[1], node.attr["num_split"].i
+    axis = int(tf.get_static_value(inputs[0]))
+    size = np.array(whole.shape, np.int32)
+    size[axis] //= count
+    stride = size * np.eye(len(size), dtype=np.int32)[axis]
+    return [tf.slice(whole, part * stride, size, name=name) for part in range(count)]
+
+
 def _last_step(node: Any, inputs: list[Any], name: str) -> Any:
     """A recurrent layer stacks its steps only to take one back, in up to 5-D; TFLM slices 4-D."""
     stack = inputs[0].op
@@ -117,6 +130,7 @@ SUBSTITUTES: dict[str, Callable[[Any, list[Any], str], Any]] = {
     "BatchToSpaceND": _dilated_convolution,
     "GatherV2": _gather,
     "Selu": _selu,
+    "Split": _first_split,
     "StridedSlice": _last_step,
     "Tile": _tile,
 }

@@ -23,7 +23,9 @@ FROM_PYTHON = "build the model in Python and pass it to boardless.export(model, 
 
 
 def first_line(error: BaseException) -> str:
-    lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+    # Keras wraps the cause in a note from each enclosing layer, and prints it in bold.
+    text = str(error).rpartition("\x1b[1m")[2].partition("\x1b[0m")[0]
+    lines = [line.strip() for line in text.splitlines() if line.strip()]
     return printable(lines[0] if lines else type(error).__name__)[:300]
 
 
@@ -111,7 +113,8 @@ def _interface(model: Any, job: Job) -> tuple[Any, list[Any]]:
                 f"{job.model} has no weights yet.", "Train it, or call it once, before exporting."
             )
         # A subclassed model states no inputs, so the samples alone say what it takes.
-        structure = getattr(model, "input", None)
+        is_chain = isinstance(model, keras.Sequential)
+        structure = model.inputs[0] if is_chain else getattr(model, "input", None)
         if structure is None:
             specs = [
                 tf.TensorSpec((None, *shape[1:])) for shape in _stored_shapes(Path(job.calibration))
@@ -178,7 +181,7 @@ def _sample_shapes(specs: list[Any], calibration: Path) -> list[tuple[int, ...]]
     if [len(shape) - 1 for shape in stored] != [len(shape) for shape in shapes]:
         raise InputError(
             f"The model takes {', '.join(map(str, shapes))} and {calibration} holds {stored}.",
-            "Save the samples with all their axes, the sample first, so that they fix the open sizes.",
+            "Save the samples with all their axes, the sample first, to fix the open sizes.",
         )
     return [
         tuple(size or found for size, found in zip(shape, data[1:], strict=True))
@@ -198,7 +201,7 @@ def _require_representable(samples: Array, spec: Any, source: str) -> None:
 
 
 def _device_spec(placeholder: Any, spec: Any) -> Any:
-    """An input that is only ever cast, such as an Embedding's positions, takes that type at once."""
+    """An input that is only ever cast, as an Embedding's is, takes that type at once."""
     casts = {
         user.outputs[0].dtype if user.type == "Cast" else None for user in placeholder.consumers()
     }
