@@ -17,11 +17,11 @@ ONE = 2**31 - 1
 
 
 def _fixed(real: float, fraction_bits: int = 31) -> int:
-    return round(real * 2**fraction_bits)
+    return round(math.ldexp(real, fraction_bits))
 
 
 def _times(a: Array | int, b: Array | int) -> Array:
-    return np.asarray((a * b + 2**30) >> 31)
+    return np.asarray((np.asarray(a, np.int64) * b + 2**30) >> 31, np.int64)
 
 
 def _saturate(values: Array) -> Array:
@@ -64,7 +64,7 @@ def tanh(values: Array, fraction_bits: int) -> Array:
 
 def input_radius(integer_bits: int, shift: int) -> int:
     """The stored difference beyond which a value scaled by 2**shift leaves the format."""
-    return math.floor((2**integer_bits - 1) * 2.0 ** (31 - integer_bits - shift))
+    return math.floor(math.ldexp(2**integer_bits - 1, 31 - integer_bits - shift))
 
 
 def inverse_sqrt(value: int) -> tuple[int, int]:

@@ -63,7 +63,7 @@ def _thresholds(scale: float, count: int) -> Array:
 def lower_quantize(lowering: Lowering, operator: Operator) -> None:
     source, output = _operands(operator)
     require(
-        (source.dtype, output.dtype) == (np.float32, np.int8),
+        source.dtype == np.float32 and output.dtype == np.int8,
         f"it turns {source.dtype} into {output.dtype}",
         INTERFACE_FIX,
     )

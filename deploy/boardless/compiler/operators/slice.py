@@ -20,6 +20,7 @@ def lower_strided_slice(lowering: Lowering, operator: Operator) -> None:
         "Index every axis, and add new axes with a Reshape layer.",
     )
     begins, ends, strides = (integers(operator, i, len(source.shape)) for i in (1, 2, 3))
+    require(source.shape, "its input is a scalar")
     require(all(strides), "it has a stride of 0")
     index = []
     for axis, size in enumerate(source.shape):
@@ -31,19 +32,20 @@ def lower_strided_slice(lowering: Lowering, operator: Operator) -> None:
             index.append(slice(start, start + 1))
         else:
             index.append(slice(begin, end, strides[axis]))
-    extract(lowering, operator, source, layout(source)[(*index, ...)], only_output(operator))
+    extract(lowering, operator, source, layout(source)[tuple(index)], only_output(operator))
 
 
 @lowers("SLICE", note=FREE_IF_CONTIGUOUS)
 def lower_slice(lowering: Lowering, operator: Operator) -> None:
     source = input_at(operator, 0)
     begins, sizes = (integers(operator, i, len(source.shape)) for i in (1, 2))
+    require(source.shape, "its input is a scalar")
     index = []
     for begin, size, limit in zip(begins, sizes, source.shape, strict=True):
         end = limit if size == -1 else begin + size
         require(0 <= begin < end <= limit, f"its part does not lie within {source.shape}")
         index.append(slice(begin, end))
-    extract(lowering, operator, source, layout(source)[(*index, ...)], only_output(operator))
+    extract(lowering, operator, source, layout(source)[tuple(index)], only_output(operator))
 
 
 def _split(
