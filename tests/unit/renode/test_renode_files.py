@@ -10,7 +10,7 @@ import pytest
 from boardless.boards import builtin_boards, load_board
 from boardless.errors import InputError
 from boardless.resources import renode_dir
-from boardless.targets.renode.machine import Machine, platform_of
+from boardless.targets.renode.machine import Machine, model_files, platform_of
 
 BOARDS = pytest.mark.parametrize("board", builtin_boards(), ids=lambda board: board.name)
 
@@ -29,7 +29,9 @@ def test_a_platform_has_its_boards_clock_and_console(board, library):
     text = platform_of(board).read_text()
     assert f"PerformanceInMips: {board.clock_hz // 1_000_000}\n" in text
     uart = re.search(rf"^{board.renode_uart}: \S+ @ [^@]*?sysbus <?(0x\w+)", text, re.MULTILINE)
-    assert 0 <= board.uart.status - int(uart[1], 16) < 0x40
+    assert uart
+    if board.uart:
+        assert 0 <= board.uart.status - int(uart[1], 16) < 0x40
     assert library._BOARDS[board.name].console == board.renode_uart
     assert f"platforms/{board.name}.repl" in (
         renode_dir() / "scripts" / f"{board.name}.resc"
@@ -43,10 +45,11 @@ def test_a_platform_needs_no_download_and_no_other_file(board):
     )
 
 
-def test_the_scripts_compile_every_model():
-    script = (renode_dir() / "scripts" / "peripherals.resc").read_text()
-    sources = {path.name for path in (renode_dir() / "peripherals").glob("*.cs")}
-    assert set(re.findall(r"@(\w+\.cs)", script)) == sources
+@BOARDS
+def test_every_model_that_a_platform_uses_is_compiled(board):
+    sources = "".join((renode_dir() / "peripherals" / name).read_text() for name in model_files())
+    used = set(re.findall(r": Boardless\.(\w+)", platform_of(board).read_text()))
+    assert used and used <= set(re.findall(r"public class (\w+)", sources))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The Renode script that builds a board, loads an image and hands control to the host."""
 
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,10 +40,9 @@ class Machine:
         folder = script.parent
         shutil.copyfile(self.elf, folder / "firmware.elf")
         shutil.copytree(resources.renode_dir() / "peripherals", folder / "peripherals")
-        sources = sorted(path.name for path in (folder / "peripherals").glob("*.cs"))
         lines = [
             "logLevel 3",
-            "include " + " ".join(f"@peripherals/{name}" for name in sources),
+            "include " + " ".join(f"@peripherals/{name}" for name in model_files()),
             'mach create "board"',
             f"machine LoadPlatformDescription {self._platform_argument(folder)}",
             # Loading also clears .bss, which may lie in RAM that start-up has yet to map.
@@ -74,6 +74,12 @@ class Machine:
                 'Move the platform to a path without " ` ; # or a line break.',
             )
         return f'"{text}"'
+
+
+def model_files() -> list[str]:
+    """The C# files that the platforms and the link need, as the scripts for people list them."""
+    script = resources.renode_dir() / "scripts" / "peripherals.resc"
+    return re.findall(r"@(\w+\.cs)", script.read_text(encoding="utf-8"))
 
 
 def platform_of(board: Board) -> Path:
