@@ -1,7 +1,8 @@
-"""Runs the README's commands in an empty folder, and holds its sample output to the real one.
+"""Runs the README's commands, and holds its sample output to the real one.
 
+Commands run in the checkout until the README installs the package, and then in an empty folder.
 `sh` and `python` blocks must succeed. In a `console` block, each `$` line is a command, the lines
-under it are its output, and `...` stands for any lines. A command that should fail ends with
+under it are taken from its output, in order. A command that should fail ends with
 `# exits 1`. With --update, the figures in the README are replaced by the present ones.
 """
 
@@ -84,11 +85,14 @@ def main() -> None:
     parser.add_argument("--update", action="store_true")
     args = parser.parse_args()
     written = README.read_text(encoding="utf-8")
-    with tempfile.TemporaryDirectory() as folder:
-        real, blocks = BLOCK.subn(
-            lambda block: f"```{block[1]}\n{run_block(block[1], block[2], Path(folder))}```",
-            written,
-        )
+    installed_at = written.index("\npip install .\n")
+    with tempfile.TemporaryDirectory() as empty:
+
+        def run(block: re.Match[str]) -> str:
+            folder = Path(empty) if block.end() > installed_at else ROOT
+            return f"```{block[1]}\n{run_block(block[1], block[2], folder)}```"
+
+        real, blocks = BLOCK.subn(run, written)
     if not blocks:
         sys.exit("The README has no commands.")
     if args.update:

@@ -49,6 +49,19 @@ def test_the_benchmark_models_are_bit_exact(corpus, name, board):
     assert (result.passed, result.max_abs_diff) == (True, 0), result.failures
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"tflm_examples/{name}" for name in ("hello_world_int8", "trained_lstm_int8")),
+        "tflm_examples/micro_speech_quantized",
+        *(f"traps/{name}" for name in ("dilated_conv1d_open_batch", "pad_rank3")),
+    ],
+)
+def test_the_other_int8_models_are_bit_exact(corpus, name):
+    result = boardless.check(corpus / f"models/{name}.tflite", samples=3)
+    assert (result.passed, result.max_abs_diff) == (True, 0), result.failures
+
+
 def test_one_corrupted_weight_is_traced_to_its_layer(cli, model, tmp_path, monkeypatch):
     def compile_with_a_flipped_bit(graph, options):
         weights = graph.operators[2].inputs[1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os as operating_system
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -45,6 +45,7 @@ def check(
     max_arena: int | str | None = None,
     max_ram: int | str | None = None,
     max_flash: int | str | None = None,
+    max_region: Mapping[str, int | str] | None = None,
     max_cycles: int | str | None = None,
     max_ms: float | str | None = None,
     min_accuracy: float | str | None = None,
@@ -70,7 +71,7 @@ def check(
         calibration=calibration,
         samples=samples,
         seed=seed,
-        budget=parse_budget({**limits, "time": max_ms, "accuracy": min_accuracy}),
+        budget=parse_budget({**limits, "time": max_ms, "accuracy": min_accuracy}, max_region),
     )
     return check_job(job)
 

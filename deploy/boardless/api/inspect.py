@@ -10,7 +10,7 @@ from boardless.api.stack import choose_stack
 from boardless.compiler import compile_graph, count_macs
 from boardless.errors import InputError
 from boardless.files import StrPath
-from boardless.graph.diagnose import diagnose
+from boardless.graph.diagnose import diagnose, summarise
 from boardless.graph.model import Operator, Tensor
 from boardless.graph.reader import parse_model
 from boardless.graph.rewrites import repair
@@ -63,6 +63,8 @@ class Inspection:
     outputs: tuple[TensorInfo, ...]
     layers: tuple[OperatorInfo, ...]
     problems: tuple[ProblemInfo, ...]
+    next_steps: tuple[str, ...]
+    """The errors among the problems, grouped by their fix."""
     notes: tuple[str, ...]
 
 
@@ -111,6 +113,7 @@ def inspect(
         outputs=tuple(map(_tensor, graph.outputs)),
         layers=layers,
         problems=tuple(ProblemInfo(each.severity, each.layer, str(each)) for each in problems),
+        next_steps=tuple(summarise(errors)),
         notes=tuple(notes),
     )
 

@@ -54,6 +54,13 @@ def add_arguments(parser: ArgumentParser) -> None:
             metavar="N",
             help=f"such as {metric.unit.examples}{share}".replace("%", "%%"),
         )
+    budgets.add_argument(
+        "--max-region",
+        metavar="NAME=N",
+        action="append",
+        default=[],
+        help="for one linker region, such as DRAM=80%%; may be repeated",
+    )
     options.add_report_options(parser)
     parser.add_argument("--baseline", metavar="FILE", help="fail on growth since this report")
     options.add_growth_option(parser)
@@ -70,7 +77,8 @@ def run(args: Namespace) -> int:
     from boardless.api.project import check_matrix
 
     project = _project(args)
-    budget = parse_budget({name: getattr(args, name) for name in METRICS})
+    regions = dict(typed.partition("=")[::2] for typed in args.max_region)
+    budget = parse_budget({name: getattr(args, name) for name in METRICS}, regions)
     jobs = expand([_overridden(entry, args) for entry in project.entries], budget)
     gate = _gate(project.gate, args)
     read = [path for job in jobs for path in (job.model, job.board, job.inputs, job.labels)]

@@ -48,9 +48,9 @@ def run(args: Namespace) -> int:
         say(out, f"{label:<10}{text}")
     if not found.passed:
         sys.stdout.flush()
-        errors = [problem.message for problem in found.problems if problem.severity == "error"]
         raise UnsupportedModelError(
-            f"The {found.engine} engine cannot run {found.model}.", *map(printable, errors)
+            f"The {found.engine} engine cannot run {found.model}.",
+            *map(printable, found.next_steps),
         )
     say(out, f"The {found.engine} engine can run it.", "bold green")
     return 0

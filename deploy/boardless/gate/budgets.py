@@ -12,10 +12,19 @@ from boardless.quantities import Amount, parse_amount
 from boardless.results import BudgetResult, CheckResult, Failure
 
 Budget = Mapping[str, Amount]
+"""Limits by a metric's name, or by REGION and a linker region's name."""
+
+REGION = "region "
+
+
+def _metric(name: str) -> Metric:
+    if name.startswith(REGION):
+        return replace(METRICS["ram"], name=name, label=name, layer_field=None)
+    return METRICS[name]
 
 
 def parse_limit(name: str, typed: object) -> Amount:
-    metric = METRICS[name]
+    metric = _metric(name)
     amount = parse_amount(
         typed, metric.unit, allow_share=bool(metric.memory) or metric.higher_is_better
     )
@@ -27,25 +36,31 @@ def parse_limit(name: str, typed: object) -> Amount:
     return amount
 
 
-def parse_budget(limits: Mapping[str, object]) -> Budget:
+def parse_budget(
+    limits: Mapping[str, object], regions: Mapping[str, object] | None = None
+) -> Budget:
+    limits = {**limits, **{REGION + name: typed for name, typed in (regions or {}).items()}}
     return {name: parse_limit(name, typed) for name, typed in limits.items() if typed is not None}
 
 
 def apply_budget(result: CheckResult, budget: Budget) -> CheckResult:
     budgets, failures = [], []
-    for metric in METRICS.values():
-        if metric.name not in budget:
-            continue
-        value = metric.value(result)
+    for name, amount in budget.items():
+        metric = _metric(name)
+        value, whole = _figure(metric, result)
         if value is not None:
-            limit = _limit(metric, budget[metric.name], result)
+            limit = math.floor(amount.of(whole)) if metric.unit.whole else amount.of(whole)
             passed = value >= limit if metric.higher_is_better else value <= limit
             budgets.append(BudgetResult(metric.name, limit, value, passed))
             if not passed:
                 failures.append(_broken(metric, value, limit, result))
         elif result.passed:
             message = f"{result.title} gave no figure for {metric.label}, which has a budget."
-            failures.append(Failure("error", message, ("Remove that budget.",)))
+            regions = ", ".join(region.name for region in result.regions)
+            fix = (
+                f"Its regions are {regions}." if name.startswith(REGION) else "Remove that budget."
+            )
+            failures.append(Failure("error", message, (fix,)))
     return replace(
         result,
         passed=result.passed and not failures,
@@ -54,9 +69,16 @@ def apply_budget(result: CheckResult, budget: Budget) -> CheckResult:
     )
 
 
-def _limit(metric: Metric, amount: Amount, result: CheckResult) -> float:
-    limit = amount.of(result.capacity(metric.memory) if metric.memory else 1)
-    return math.floor(limit) if metric.unit.whole else limit
+def _figure(metric: Metric, result: CheckResult) -> tuple[float | None, int]:
+    """The figure, and the whole that a percentage is a share of."""
+    if metric.name.startswith(REGION):
+        for region in result.regions:
+            if metric.name == REGION + region.name:
+                return region.used_bytes, region.size_bytes
+        return None, 0
+    if metric.memory and not result.regions:
+        return None, 0  # It did not link, and that failure has the figures.
+    return metric.value(result), result.capacity(metric.memory) if metric.memory else 1
 
 
 def _broken(metric: Metric, value: float, limit: float, result: CheckResult) -> Failure:

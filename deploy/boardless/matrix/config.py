@@ -11,7 +11,7 @@ from boardless.boards import DEFAULT_BOARD, board_names, load_board
 from boardless.choices import CHOICES, require_choice
 from boardless.errors import InputError
 from boardless.gate.baseline import Gate
-from boardless.gate.budgets import Budget, parse_limit
+from boardless.gate.budgets import REGION, Budget, parse_limit
 from boardless.gate.growth import parse_allowance
 from boardless.matrix.jobs import Entry, Job, distinct_names, expand
 from boardless.metrics import METRICS
@@ -135,7 +135,7 @@ def _entry(table: Table, inherited: Entry, known_boards: list[str]) -> Entry:
         board: {name: limit for name, limit in limits.items() if name not in own}
         for board, limits in inherited.board_budgets.items()
     }
-    for board in budget.values.keys() - METRICS.keys():
+    for board in budget.values.keys() - {*METRICS, "region"}:
         board_budgets[board] = {**board_budgets.get(board, {}), **_budget(budget.table(board), [])}
     return Entry(
         replace(inherited.job, **settings, budget={**inherited.job.budget, **own}),
@@ -153,11 +153,15 @@ def _board(table: Table, board: str) -> str:
 
 
 def _budget(table: Table, boards: list[str]) -> Budget:
-    table.allow_only((*METRICS, *boards), _TABLE_HINT)
+    table.allow_only((*METRICS, "region", *boards), _TABLE_HINT)
+    regions = table.table("region")
     return {
         name: table.located(name, parse_limit, name, typed)
         for name, typed in table.values.items()
         if name in METRICS
+    } | {
+        REGION + name: regions.located(name, parse_limit, REGION + name, typed)
+        for name, typed in regions.values.items()
     }
 
 

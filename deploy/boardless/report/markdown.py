@@ -45,7 +45,12 @@ def render_markdown(report: Report) -> str:
 
 def _details(result: CheckResult) -> str:
     figures = [("outputs", summary.outputs(result), "", "")] + [
-        (row.label, row.value, row.basis, row.budget + ("" if row.passed else " **broken**"))
+        (
+            _escaped(row.label.strip()),
+            row.value,
+            row.basis,
+            row.budget + ("" if row.passed else " **broken**"),
+        )
         for row in summary.figures(result)
     ]
     blocks = [

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from boardless.metrics import METRICS
+from boardless.gate.budgets import REGION
+from boardless.metrics import METRICS, Metric
 from boardless.results import CheckResult, LayerResult, Report
 from boardless.wording import counted, format_bytes
 
@@ -90,9 +91,12 @@ def overview_caption(report: Report) -> str:
 
 
 def figures(result: CheckResult) -> list[Figure]:
+    has_own_code = any(layer.index is None for layer in result.layers)
     real = result.measured_cycles is not None
     per_mac = (
-        f"; {result.cycles / result.macs:.2f} per MAC" if result.cycles and result.macs else ""
+        f"; {result.cycles / result.macs:.2f} per MAC"
+        if result.cycles and result.macs and not has_own_code
+        else ""
     )
     estimate = "estimated"
     if result.estimated_ms_range:
@@ -104,7 +108,9 @@ def figures(result: CheckResult) -> list[Figure]:
         _figure(result, "time", "measured" if real else estimate),
         _figure(result, "arena", "tensors, scratch and state"),
         _figure(result, "ram"),
+        *_region_figures(result, "ram"),
         _figure(result, "flash"),
+        *_region_figures(result, "flash"),
         _figure(result, "accuracy", "of the firmware, on the labelled inputs"),
     ]
     if result.stack_bytes is not None:
@@ -119,12 +125,29 @@ def _figure(result: CheckResult, name: str, basis: str = "") -> Figure | None:
     value = metric.value(result)
     if value is None:
         return None
+    return _budgeted(result, metric, value, basis, result.capacity(name))
+
+
+def _region_figures(result: CheckResult, kind: str) -> Iterator[Figure]:
+    """Where a memory comes in several parts, the total can hide one that is nearly full."""
+    budgeted = {budget.name for budget in result.budgets}
+    for region in result.regions:
+        name = REGION + region.name
+        is_part = region.size_bytes < result.capacity(region.kind)
+        if region.kind == kind and ((is_part and region.used_bytes) or name in budgeted):
+            metric = replace(METRICS["ram"], name=name, label=f"  {region.name}")
+            yield _budgeted(result, metric, region.used_bytes, "", region.size_bytes)
+
+
+def _budgeted(
+    result: CheckResult, metric: Metric, value: float, basis: str, capacity: int
+) -> Figure:
     fill = None
-    if capacity := result.capacity(name):
+    if capacity:
         fill = value / capacity
         basis = f"{fill:.1%} of {format_bytes(capacity)}"
     for budget in result.budgets:
-        if budget.name == name:
+        if budget.name == metric.name:
             fill = value / budget.limit if budget.limit and not metric.higher_is_better else None
             limit = metric.show(budget.limit)
             return Figure(metric.label, metric.show(value), basis, limit, budget.passed, fill)

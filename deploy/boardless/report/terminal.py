@@ -61,11 +61,18 @@ def _print_failure(console: Console, failure: Failure) -> None:
 
 
 def _print_overview(console: Console, report: Report) -> None:
-    overview = table(summary.OVERVIEW_HEADINGS, range(summary.OVERVIEW_TEXT_COLUMNS))
+    # A narrow terminal has room for one column of names, so each model heads its boards.
+    skipped = 0 if console.width >= _WIDE else 1
+    headings = summary.OVERVIEW_HEADINGS[skipped:]
+    overview = table(headings, range(summary.OVERVIEW_TEXT_COLUMNS - skipped - 1))
+    model = None
     for result in report.results:
         cells = [Text(printable(cell)) for cell in summary.overview_row(result)]
         cells[2].stylize(_colour(result.passed))
-        overview.add_row(*cells)
+        if skipped and model != result.model:
+            overview.add_row(cells[0], style="bold")
+        model = result.model
+        overview.add_row(*cells[skipped:])
     console.print(overview)
     say(console, summary.overview_caption(report), "dim")
     titles: dict[str, list[str]] = {}

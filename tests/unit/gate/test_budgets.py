@@ -25,6 +25,15 @@ def test_a_percentage_is_of_the_boards_memory():
     assert [(each.limit, each.passed) for each in budgets] == [(65536, True), (5242, False)]
 
 
+def test_a_linker_region_has_a_budget_of_its_own():
+    def region(**limits):
+        return apply_budget(result(), parse_budget({}, limits))
+
+    assert region(SRAM=6000, FLASH="2%").passed
+    assert region(SRAM=5999).failed_on("budget")
+    assert "Its regions are FLASH, SRAM" in str(region(DRAM=1).failures[0])
+
+
 def test_accuracy_is_a_floor():
     assert held(result(accuracy=0.9), accuracy="90%").passed
     assert not held(result(accuracy=0.899), accuracy=0.9).passed

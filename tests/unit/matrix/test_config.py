@@ -75,6 +75,11 @@ def test_a_name_in_a_legacy_code_page_is_not_guessed(config):
         read_config(config(text, "cp1252"))
 
 
+def test_a_region_budget(config):
+    job = jobs_of(config(CONFIG + '[model.budget.teensy41]\nregion = { DTCM = "1K" }'))[-1]
+    assert job.budget["region DTCM"].value == 1024
+
+
 def test_models_with_one_file_name_are_told_apart(config):
     labels = {job.label for job in jobs_of(config(CONFIG.replace("sub/b", "sub/a")))}
     assert labels == {"a.tflite", "sub/a.tflite"}
