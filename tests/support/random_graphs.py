@@ -33,7 +33,7 @@ class RandomNet(GraphBuilder):
         return self.pick((-128, 127, 0)) if self.chance(0.3) else self.between(-60, 60)
 
     def quantization(self, usual):
-        """Mostly near the usual scale; at times far from it, or a power of two, which makes ties."""
+        """Mostly near the usual scale; at times far off, or a power of two, which makes ties."""
         reach = 6 if self.chance(0.15) else 1
         factor = 2.0 ** self.rng.uniform(-reach, reach)
         if self.chance(0.1):
