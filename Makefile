@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-C_SOURCES = $(shell git ls-files '*.c' '*.h' '*.cc' '*.cpp')
+C_SOURCES = $(shell git ls-files '*.c' '*.h' '*.cc' '*.cpp' '*.hpp')
 
 .PHONY: demo test bench lint format runtimes gate packaging readme figures clean
 

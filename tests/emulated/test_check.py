@@ -141,6 +141,20 @@ def test_a_crash_is_reported_with_its_layer(cli, model, monkeypatch):
     assert "crashed in layer 1 (DEPTHWISE_CONV_2D" in out
 
 
+@pytest.mark.parametrize("head", ["ARG_MAX", "LOGISTIC", None])
+def test_a_single_output_value_is_a_class_a_probability_or_a_logit(tmp_path, head):
+    net = GraphBuilder()
+    if head == "ARG_MAX":
+        net.op(head, [net.input((1, 3)), net.constant(1)], (1,), dtype=np.int32, output_type=2)
+        inputs, labels = np.eye(3, dtype=np.int8), [0, 1, 2]
+    else:
+        x = net.input((1, 1), zero_point=40)
+        net.op(head, [x]) if head else net.reshape(x, (1, 1))
+        inputs, labels = np.array([[0], [30], [50]], np.int8), [0, 0, 1]
+    result = boardless.check(net.save(tmp_path / "head.tflite"), inputs=inputs, labels=labels)
+    assert result.accuracy == 1
+
+
 def test_accuracy_is_that_of_the_firmware(model):
     inputs = np.random.default_rng(0).integers(-128, 128, (4, 12, 10, 3), np.int8)
     labels = boardless.run(model, inputs)["output_0"].argmax(axis=1)

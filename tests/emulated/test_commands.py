@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from support.models import GraphBuilder, small_cnn
 
 import boardless
 from boardless.verify import reference_outputs
+
+PEAK = Path(__file__).parents[1] / "support/example_recipes/peak"
 
 
 @pytest.fixture
@@ -45,6 +48,24 @@ def test_generating_again_leaves_no_stale_assembly(model, tmp_path):
     boardless.generate(model, tmp_path / "out")
     boardless.generate(model, tmp_path / "out", portable=True)
     assert not list((tmp_path / "out").glob("*.S"))
+
+
+def test_a_recipe_runs_and_generates_with_its_own_c(cli, tmp_path):
+    blocks = np.arange(16, dtype=np.int16).reshape(2, 8)
+    assert boardless.run(PEAK, blocks)["output_0"].ravel().tolist() == [7, 15]
+    assert "bl_pipeline.h" in cli("generate", PEAK, "-o", tmp_path).out
+    assert cli("generate", PEAK, "-o", tmp_path).status == 0
+    command = [sys.executable, "-m", "ziglang", "cc", "-target", "thumb-freestanding-eabi"]
+    subprocess.run([*command, "-Wall", "-Werror", "-c", "peak.c"], cwd=tmp_path, check=True)
+
+
+def test_reading_the_profile_does_not_disturb_state():
+    with boardless.open_board(PEAK) as board:
+        assert board.profile.core_cycles > 0
+        peaks = [board.infer(np.full(8, value, np.int16))[0].item() for value in (-900, -950)]
+        board.reset()
+        peaks.append(board.infer(np.full(8, -950, np.int16))[0].item())
+    assert peaks == [-900, -900, -950]
 
 
 def test_inspect_agrees_with_check(cli, model, tmp_path):

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from boardless.api.conversion import convert
 from boardless.data import load_inputs, seeded_inputs
 from boardless.errors import InputError
 from boardless.files import StrPath
@@ -17,6 +17,7 @@ from boardless.graph.reader import parse_model, read_model_bytes
 from boardless.graph.rewrites import repair
 from boardless.recipes import Deployment, find_deployment, recipe_names
 from boardless.wording import did_you_mean
+from boardless_training.export import is_keras_model
 
 Data = StrPath | Array | Sequence[Any]
 """A .npy, .npz or CSV file; an array; or a list with an array for each input."""
@@ -83,8 +84,6 @@ def read_tflite(
     model: StrPath, calibration: Data | None
 ) -> tuple[bytes, list[str], Deployment | None]:
     """The bytes of the .tflite file, notes on how it was made, and any recipe that it is in."""
-    from boardless_training.export import export_model, is_keras_model
-
     path = Path(model)
     recipe = find_deployment(model)
     if not recipe and is_keras_model(path):
@@ -93,9 +92,7 @@ def read_tflite(
                 f"{path} is a Keras model, and quantising it needs typical inputs.",
                 "Give a few hundred with --calibration FILE.",
             )
-        with tempfile.TemporaryDirectory() as folder:
-            made = export_model(path, calibration, Path(folder) / "model.tflite")
-            return made.path.read_bytes(), [made.summary(), *made.notes], None
+        return *convert(path, calibration), None
     if calibration is not None:
         raise InputError(
             f"{path} is not a Keras model, so it takes no calibration data.",

@@ -101,7 +101,7 @@ def figures(result: CheckResult) -> list[Figure]:
     estimate = "estimated"
     if result.estimated_ms_range:
         low, high = result.estimated_ms_range
-        digits = 2 if low < 10 else 0
+        digits = 3 if low < 1 else 1
         estimate += f"; likely {low:,.{digits}f} to {high:,.{digits}f} ms"
     rows = [
         _figure(result, "cycles", ("measured" if real else "modelled, no wait states") + per_mac),
