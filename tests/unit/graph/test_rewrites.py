@@ -97,14 +97,6 @@ def test_tile_becomes_concatenation(counts):
     assert set(kinds(repaired(net.graph()))) == {"CONCATENATION"}
 
 
-def test_an_unread_float_part_of_a_split_becomes_int8():
-    net = GraphBuilder()
-    x = net.input((1, 8))
-    parts = [net.tensor((1, 4), dtype=np.float32), net.tensor((1, 4), x.scale, x.zero_point)]
-    net.operator("SPLIT", [net.constant(1), x], parts, num_splits=2)
-    assert repaired(net.graph(parts[1])).operators[0].outputs[0].dtype == np.int8
-
-
 def test_relu6_gets_the_rescaling_that_tflm_omits():
     net = GraphBuilder()
     net.op("RELU6", [net.input((1, 200), scale=0.1)], scale=0.04, zero_point=-128)

@@ -38,7 +38,6 @@ def repair(original: Graph) -> tuple[Graph, list[str]]:
     note(widened, "Gave PAD rank 4 at {}, as TFLM's CMSIS-NN kernel needs.")
     tiles = workarounds.expand_tiles(graph)
     note(tiles, "Replaced TILE, which TFLM lacks, with CONCATENATION at {}.")
-    note(workarounds.retype_unread_parts(graph), "Corrected the type of an unread output at {}.")
     if dilated or widened or tiles:
         merge_reshapes(graph)
     note(workarounds.split_relu6(graph), "Added the rescaling that TFLM's RELU6 leaves out at {}.")

@@ -47,21 +47,6 @@ def split_relu6(graph: Graph) -> list[Operator]:
     return list(replacements)
 
 
-def retype_unread_parts(graph: Graph) -> list[Operator]:
-    """The converter leaves a part of a split that nothing reads as float, though it gets int8."""
-    readers = graph.consumers()
-    changed = []
-    for split in graph.operators:
-        if split.kind not in ("SPLIT", "SPLIT_V", "UNPACK"):
-            continue
-        source = split.operand(1 if split.kind == "SPLIT" else 0)
-        for part in split.outputs:
-            if part.dtype != source.dtype and not readers[part] and part not in graph.outputs:
-                part.dtype, part.quantization = source.dtype, source.quantization
-                changed.append(split)
-    return changed
-
-
 def expand_tiles(graph: Graph) -> list[Operator]:
     """TFLM has no TILE, which Keras uses to upsample and repeat. Joined copies do the same."""
     replacements = {}
