@@ -6,6 +6,7 @@ import codecs
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from boardless.errors import InputError
 
 StrPath = str | os.PathLike[str]
 
+STDOUT = "-"
 UNDECODED = "\ufffd"
 
 
@@ -45,6 +47,10 @@ def _decode(data: bytes, legacy_encoding: str) -> str:
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Replace `path` in one step, so that an interrupted run leaves the old file whole."""
     data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+    if str(path) == STDOUT:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(data)
+        return
     try:
         if path.exists() and not path.is_file():
             path.write_bytes(data)  # A device or a pipe, such as /dev/stdout.

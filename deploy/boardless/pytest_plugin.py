@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pytest
 
@@ -40,7 +40,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
             metavar=None if option in CHOICES else option.upper(),
             help=meaning + ("; repeat it to run each test on several" if several else ""),
         )
-        parser.addini(f"boardless_{option}", meaning, "args" if several else "string")
+        kind: Literal["args", "string"] = "args" if several else "string"
+        parser.addini(f"boardless_{option}", meaning, kind)
 
 
 def pytest_configure(config: pytest.Config) -> None:

@@ -6,6 +6,7 @@ real board has measured time.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 
@@ -170,6 +171,16 @@ class CheckResult:
 
     def failed_on(self, *kinds: str) -> bool:
         return any(failure.kind in kinds for failure in self.failures)
+
+
+def repeated(results: Iterable[CheckResult]) -> CheckResult | None:
+    """The first result whose entry has come before."""
+    seen = set()
+    for result in results:
+        if result.key in seen:
+            return result
+        seen.add(result.key)
+    return None
 
 
 @dataclass(frozen=True)

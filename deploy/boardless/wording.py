@@ -25,6 +25,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.splitlines()))
+
+
 def printable(text: str) -> str:
     """Users' text on one line, with control characters spelled out so that they cannot act."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -73,7 +73,7 @@ def compare(
                 f"{old} was not updated: the new report has failures other than growth.",
                 "Fix those first.",
             )
-        write_baseline(Path(old), after, keep=before)
+        write_baseline(Path(old), after, keep_others=True)
     paired = {result.key for pair in pairs for result in pair}
     return Difference(
         tuple(

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from boardless.errors import InputError
 from boardless.files import StrPath
 from boardless.report.json_file import read_report
-from boardless.results import Report, Shard
+from boardless.results import Report, Shard, repeated
 
 
 def merge(*reports: StrPath | Report) -> Report:
@@ -24,13 +24,8 @@ def merge(*reports: StrPath | Report) -> Report:
     results += [result for report in loaded if not report.shard for result in report.results]
     if not results:
         raise InputError("There are no results to merge.", "Name the JSON report of each shard.")
-    seen = set()
-    for result in results:
-        if result.key in seen:
-            raise InputError(
-                f"{result.title} is in more than one report.", "Name each report once."
-            )
-        seen.add(result.key)
+    if twice := repeated(results):
+        raise InputError(f"{twice.title} is in more than one report.", "Name each report once.")
     return Report(tuple(results))
 
 

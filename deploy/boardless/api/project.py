@@ -14,8 +14,7 @@ from boardless.gate.baseline import Gate, can_be_baseline, hold_to_baseline, wri
 from boardless.matrix.config import find_config, read_config
 from boardless.matrix.jobs import Job, expand, parse_shard, take_shard
 from boardless.matrix.workers import run_all
-from boardless.report.json_file import read_report
-from boardless.results import CheckResult, Failure, Report, Shard
+from boardless.results import CheckResult, Failure, Report, Shard, repeated
 
 
 def check_project(
@@ -57,14 +56,9 @@ def check_matrix(
             "There is no baseline to update.",
             "Name its file with --baseline, or under [gate] in boardless.toml.",
         )
-    for job in jobs:
-        if job.board:
-            job_stack(job)  # Refuse a bad choice now, and not after minutes of other work.
-    baseline = None
-    if gate and not update_baseline:
-        baseline = gate.read()
-    elif gate and gate.path.exists():
-        baseline = read_report(gate.path)
+    # What can be refused now is, and not after minutes of other work.
+    _require_distinct([blank_result(job.label, job_stack(job)) for job in jobs if job.board])
+    baseline = gate.read() if gate and (gate.path.exists() or not update_baseline) else None
 
     mine = take_shard(jobs, shard)
     outcomes = run_all(_attempt, mine, 1 if any(job.port for job in mine) else workers)
@@ -80,9 +74,16 @@ def check_matrix(
     report = Report(tuple(results), shard)
     if gate and update_baseline:
         if can_be_baseline(report):
-            write_baseline(gate.path, report, None if is_whole_project and not shard else baseline)
+            write_baseline(gate.path, report, keep_others=bool(shard) or not is_whole_project)
         return report
     return hold_to_baseline(report, baseline, gate.allowance) if gate and baseline else report
+
+
+def _require_distinct(planned: Sequence[CheckResult]) -> None:
+    if twice := repeated(planned):
+        raise InputError(
+            f"{twice.title} would run twice.", "Give each board file and model a name of its own."
+        )
 
 
 def _attempt(job: Job) -> CheckResult | BoardlessError:

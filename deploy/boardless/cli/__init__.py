@@ -16,7 +16,7 @@ from importlib import import_module
 
 from boardless import __version__
 from boardless.errors import BoardlessError, InputError
-from boardless.wording import did_you_mean
+from boardless.wording import did_you_mean, printable_lines
 
 COMMANDS = {
     "check": "build firmware, run it, verify its outputs and hold it to its budgets",
@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
     except BoardlessError as error:
-        print(error, file=sys.stderr)
+        print(printable_lines(str(error)), file=sys.stderr)
         return error.exit_code
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)

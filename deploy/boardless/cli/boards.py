@@ -7,6 +7,7 @@ from dataclasses import asdict
 
 import boardless
 from boardless.cli.console import console
+from boardless.files import STDOUT
 from boardless.report.json_file import write_document
 from boardless.report.terminal import say, table
 from boardless.wording import format_bytes, printable
@@ -21,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     boards = boardless.list_boards(*args.boards)
-    out = console()
+    out = console(stderr=args.json == STDOUT)
     listing = table(("Board", "Core", "Clock", "RAM", "Flash", "Emulators", "What"), (0, 1, 5, 6))
     for board in boards:
         listing.add_row(

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from boardless.cli import options
-from boardless.cli.console import console, showing_progress
-from boardless.cli.reporting import deliver
+from boardless.cli.console import showing_progress
+from boardless.cli.reporting import deliver, report_console
 from boardless.errors import InputError
 from boardless.files import require_distinct
 from boardless.gate.baseline import ACCEPT, Gate
@@ -99,9 +99,9 @@ def run(args: Namespace) -> int:
     deliver(report, args)
     if gate and args.update_baseline:
         outcome = "is updated; commit it" if report.passed else "is unchanged, since checks failed"
-        say(console(), f"The baseline {gate.path} {outcome}.")
+        say(report_console(args), f"The baseline {gate.path} {outcome}.")
     elif any(result.failed_on("growth") for result in report.results):
-        say(console(), ACCEPT)
+        say(report_console(args), ACCEPT)
     return report.exit_code
 
 

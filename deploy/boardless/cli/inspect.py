@@ -14,7 +14,7 @@ import boardless
 from boardless.cli import options
 from boardless.cli.console import console, showing_progress
 from boardless.errors import UnsupportedModelError
-from boardless.files import require_distinct
+from boardless.files import STDOUT, require_distinct
 from boardless.report.json_file import write_document
 from boardless.report.summary import number
 from boardless.report.terminal import say, shortened, table
@@ -41,7 +41,7 @@ def run(args: Namespace) -> int:
         )
     if args.json:
         write_document(args.json, asdict(found))
-    out = console()
+    out = console(stderr=args.json == STDOUT)
     say(out, f"{found.model}: {counted(len(found.layers), 'layer')}", "bold")
     _print_layers(out, found, args.layers)
     for label, text in _facts(found):
@@ -50,7 +50,7 @@ def run(args: Namespace) -> int:
         sys.stdout.flush()
         raise UnsupportedModelError(
             f"The {found.engine} engine cannot run {found.model}.",
-            *map(printable, found.next_steps),
+            *found.next_steps,
         )
     say(out, f"The {found.engine} engine can run it.", "bold green")
     return 0

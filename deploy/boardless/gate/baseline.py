@@ -88,9 +88,10 @@ def can_be_baseline(report: Report) -> bool:
     )
 
 
-def write_baseline(path: Path, report: Report, keep: Report | None) -> None:
-    """Record `report`, along with the entries of `keep` that it does not replace."""
-    entries = {result.key: result for result in (keep.results if keep else ())}
+def write_baseline(path: Path, report: Report, *, keep_others: bool) -> None:
+    # Read now and not before the run, since another shard may have written in the meantime.
+    others = read_report(path).results if keep_others and path.exists() else ()
+    entries = {result.key: result for result in others}
     for result in report.results:
         entries[result.key] = replace(
             result,

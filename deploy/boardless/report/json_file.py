@@ -12,7 +12,7 @@ import msgspec
 
 from boardless.errors import InputError
 from boardless.files import UNDECODED, StrPath, read_text, write_atomically
-from boardless.results import Report
+from boardless.results import Report, repeated
 
 SCHEMA = 1
 
@@ -57,11 +57,8 @@ def read_report(path: StrPath) -> Report:
         report = msgspec.convert(document, Report)
     except msgspec.ValidationError as error:
         raise InputError(f"{path} is not a valid report: {error}.", _REMAKE) from None
-    seen = set()
-    for result in report.results:
-        if result.key in seen:
-            raise InputError(f"{path} lists {result.title} twice.", "Remove one of the two.")
-        seen.add(result.key)
+    if twice := repeated(report.results):
+        raise InputError(f"{path} lists {twice.title} twice.", "Remove one of the two.")
     return report
 
 

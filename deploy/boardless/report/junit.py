@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from boardless.report import summary
 from boardless.results import CheckResult, Failure, Report
-from boardless.wording import printable
+from boardless.wording import printable, printable_lines
 
 _PROPERTIES = (
     *("model", "board", "engine", "os", "emulator", "compiler", "max_abs_diff", "accuracy"),
@@ -63,7 +63,7 @@ def _case(suite: Element, name: str, failures: Sequence[Failure]) -> Element:
 
 def _text(paragraphs: Sequence[str]) -> str:
     # XML cannot hold most control characters, even escaped.
-    return "\n".join(printable(line) for text in paragraphs for line in text.split("\n"))
+    return printable_lines("\n".join(paragraphs))
 
 
 def _count(element: Element) -> None:

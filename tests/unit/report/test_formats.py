@@ -101,6 +101,12 @@ def test_names_stay_text_on_the_terminal(cli, report, tmp_path):
     assert "\x1b" not in out
 
 
+def test_a_report_on_standard_output_has_it_to_itself(cli, report, tmp_path):
+    _, out, err = cli("merge", save(tmp_path / "r.json", *report.results), "--json", "-")
+    assert len(json.loads(out)["results"]) == 3
+    assert "2 of 3 checks failed" in err
+
+
 def test_measured_time_is_told_from_an_estimate(cli, tmp_path):
     real = result(emulator=None, estimated_ms=None, measured_cycles=9600, measured_ms=0.1)
     for made, word, other in ((result(), "estimated", "measured"), (real, "measured", "estimated")):
