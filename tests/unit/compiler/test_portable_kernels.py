@@ -11,6 +11,8 @@ from support.host import (
 from support.models import GraphBuilder
 
 from boardless.compiler import CompileOptions, compile_graph
+from boardless.compiler.quantize import quantize_multiplier
+from boardless.graph.model import Quantization
 
 
 def kernels(model):
@@ -58,6 +60,29 @@ def test_the_linear_form_of_add_is_exact_for_every_pair_of_inputs():
     pairs = [grid[None].astype(np.int8) for grid in np.indices((256, 256))]
     (model,) = assert_matches_tflm(net.graph(*outputs), inputs=pairs)
     assert kernels(model).count("add_linear") >= 10
+
+
+@pytest.mark.parametrize("per_channel", [False, True])
+def test_dense_takes_its_multiplier_in_the_same_precision_as_tflm(per_channel):
+    """The biases are sums at which single and double precision give different bytes."""
+    net = GraphBuilder()
+    x = net.input((1, 1), scale=0.0437, zero_point=0)
+    output = net.dense(x, 2, per_channel, scale=16.0, zero_point=0)
+    _, weights, biases = net.operators[0].inputs
+    for scale in np.float32(np.linspace(0.0437, 0.05, 4000)).tolist():
+        product = scale * weights.scale
+        single, double = (
+            quantize_multiplier(p / 16) for p in (float(np.float32(product)), product)
+        )
+        near_ties = (np.arange(-127.5, 127) * 16 / product).astype(int)[:, None] + np.arange(-2, 3)
+        if (telling := near_ties[single.apply(near_ties) != double.apply(near_ties)]).size:
+            break
+    x.quantization = Quantization((scale,), (0,))
+    biases.quantization = Quantization(
+        tuple(scale * s for s in weights.quantization.scales), biases.quantization.zero_points
+    )
+    biases.data[:] = telling[0]
+    assert_matches_tflm(net.graph(output), inputs=[np.zeros((1, 1, 1), np.int8)])
 
 
 def test_a_pad_folds_into_the_convolution_after_it():

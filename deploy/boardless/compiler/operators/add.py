@@ -53,9 +53,6 @@ def _addition(operator: Operator) -> Addition:
     a, b, output = binary_operands(operator)
     common = 2 * max(a.scale, b.scale)
     reals = [a.scale / common, b.scale / common, common / (2**HEADROOM_BITS * output.scale)]
-    if operator.kind == "SUB":
-        # TFLM divides in single precision here, and in double precision for ADD.
-        reals = [float(np.float32(min(real, 2.0))) for real in reals]
     first, second, third = map(quantize_multiplier, reals)
     require(third.shift <= 0, "its output scale is over 500,000 times finer than its inputs'")
     return Addition(

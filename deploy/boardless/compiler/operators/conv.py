@@ -59,12 +59,8 @@ def _lower(
         stored.quantization and not any(stored.quantization.zero_points),
         "its weights have a zero point other than 0",
     )
-    products = [source.scale * scale for scale in scales]
-    if operator.kind == "FULLY_CONNECTED" and len(scales) == 1:
-        # TFLM takes this one product in single precision.
-        with np.errstate(over="ignore"):
-            products = [float(np.float32(products[0]))]
-    multipliers = np.array([quantize_multiplier(p / output.scale) for p in products], np.int64)
+    reals = (source.scale * scale / output.scale for scale in scales)
+    multipliers = np.array([quantize_multiplier(real) for real in reals], np.int64)
     significands, shifts = np.broadcast_to(multipliers, (channels, 2)).T
     low, high = activation_range(operator.options.get("fused_activation_function", 0), output)
     window = window.simplified()
