@@ -85,7 +85,7 @@ def try_install(python: Path, requirement: str, venv: Path) -> None:
         run(python, "-c", INSPECTION, folder=folder)
         run(boardless, "init", "--board=nucleo_f411re", "--board=teensy41", folder=folder)
         run(boardless, "check", "--html=report.html", "--update-baseline", folder=folder)
-        run(boardless, "check", "activity", "--samples=1", folder=folder)
+        run(boardless, "check", "uwb", "--board=teensy41", "--samples=1", folder=folder)
 
 
 def main() -> None:
