@@ -78,5 +78,5 @@ class Lowering:
 
     def sole_consumer(self, tensor: Tensor) -> Operator | None:
         """The one operator that needs `tensor`, which fusion may then leave out."""
-        readers = self._consumers[tensor]
+        readers = self._consumers.get(tensor, [])
         return readers[0] if len(readers) == 1 and tensor not in self._results else None
