@@ -43,7 +43,7 @@ def _bytes_in(net):
         (net.depthwise(image, stride=(2, 1)), ["depthwise_to_bytes"]),
         (net.depthwise(net.input((1, 20, 1, 8)), (17, 1), padding=VALID), ["depthwise_to_bytes"]),
         (net.depthwise(image, multiplier=4), ["bytes_to_bytes"]),
-        (net.dense(net.input((1, 301)), 10, per_channel=True), ["bytes_to_bytes"]),
+        (net.dense(net.input((1, 1101)), 10, per_channel=True), ["bytes_to_bytes"]),
         (net.dense(image, 12), ["bytes_to_bytes"]),
     ]
 

@@ -13,6 +13,7 @@ from support.host import (
 )
 
 from boardless.compiler import CompileOptions, compile_graph
+from boardless.graph.model import Activation, Padding
 
 
 def kernels_before(graph, model, tensor):
@@ -63,3 +64,44 @@ def test_an_int8_layer_feeds_a_one_bit_layer_in_patches():
     assert patched.arena_bytes < compile_graph(graph).arena_bytes * 0.75
     inputs = random_inputs(graph)
     assert_same_outputs(run_compiled(patched, inputs), run_tflm(graph, inputs))
+
+
+def random_chain(seed):
+    net = BinaryBuilder(seed)
+
+    def pick(*options):
+        return options[net.rng.integers(len(options))]
+
+    x = net.input((pick(1, 1, 2), pick(1, 7, 12), pick(1, 6, 13), pick(1, 3, 8)))
+    for _ in range(3):
+        shape = {
+            "kernel": tuple(min(pick(1, 2, 3), (size + 1) // 2) for size in x.shape[1:3]),
+            "stride": (pick(1, 1, 2), pick(1, 1, 2)),
+            "dilation": (pick(1, 1, 2), pick(1, 1, 2)),
+            "padding": pick(VALID, VALID, Padding.SAME),
+        }
+        layer, width = pick((net.conv, [pick(4, 7, 8, 16)]), (net.conv, [8]), (net.depthwise, []))
+        if pick(True, True, False):
+            x = net.signed(layer, x, *width, **shape)
+        else:
+            x = layer(x, *width, activation=pick(Activation.NONE, Activation.RELU6), **shape)
+        if pick(True, False):
+            x = net.max_pool(x, tuple(min(pick(1, 2, 3), size) for size in x.shape[1:3]))
+    net.dense(net.flatten(x), 6)
+    return net.graph()
+
+
+def test_random_chains_equal_tflm():
+    models = assert_matches_tflm(*map(random_chain, range(8)))
+    kernels = {layer.kernel for model in models for layer in model.layers}
+    assert {"binary_bits_to_bytes", "binary_bytes_to_bits", "binary_bytes_to_bytes"} <= kernels
+
+
+def test_the_phases_of_a_transposed_convolution_are_packed_but_not_fused():
+    net = BinaryBuilder()
+    signs = net.signed(net.conv, net.input((1, 4, 4, 4)), 8)
+    operands = [net.constant([1, 8, 8, 4]), net.random_constant((4, 2, 2, 8)), signs]
+    options = {"padding": VALID, "stride_h": 2, "stride_w": 2}
+    net.max_pool(net.op("TRANSPOSE_CONV", operands, (1, 8, 8, 4), 0.2, 0, np.int8, **options))
+    (model,) = assert_matches_tflm(net.graph())
+    assert [layer.kernel for layer in model.layers].count("binary_bytes_to_bytes") == 5

@@ -11,7 +11,11 @@ BL_INLINE uint32_t bl_binary_add_bytes(uint32_t sum, uint32_t bytes, uint32_t ma
     return result;
 }
 
-/* The same for bytes under 128, each taken from 128 where its byte of mask is 128. */
+BL_INLINE uint32_t bl_binary_total(uint32_t sum) {
+    return sum;
+}
+
+/* sum plus four bytes under 128, each taken from 128 where its byte of mask is 128. */
 BL_INLINE uint32_t bl_binary_add_small_bytes(uint32_t sum, uint32_t bytes, uint32_t mask) {
     return bl_binary_add_bytes(sum, bytes, mask);
 }

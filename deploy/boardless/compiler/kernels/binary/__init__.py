@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from boardless.compiler.convolution import Convolution
 from boardless.compiler.kernels.binary.call import packed_weights, step_for
-from boardless.compiler.kernels.binary.fusion import with_known_input, with_pool
+from boardless.compiler.kernels.binary.fusion import is_whole_operator, with_known_input, with_pool
 from boardless.compiler.kernels.binary.layer import BinaryLayer, has_one_bit_weights
 from boardless.compiler.lowering import Lowering
 
@@ -20,6 +20,8 @@ def lower_convolution(lowering: Lowering, conv: Convolution) -> bool:
     # With very few weights to a channel, or channels to a group, whole words waste the gain.
     if packed_weights(layer).nbytes * 2 > conv.weights.nbytes:
         return False
-    step = step_for(with_pool(lowering, with_known_input(lowering, layer)))
+    if is_whole_operator(conv):
+        layer = with_pool(lowering, with_known_input(lowering, layer))
+    step = step_for(layer)
     lowering.call(step.operators, step.kernel, *step.arguments, leads=step.leads, label=step.label)
     return True

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from boardless.compiler.checks import input_at, int8, only_output
+from boardless.compiler.convolution import Convolution
 from boardless.compiler.kernels.binary.call import Parameters, step_for
 from boardless.compiler.kernels.binary.layer import BinaryLayer, Bits, is_padded
 from boardless.compiler.lowering import Lowering
@@ -18,6 +19,16 @@ from boardless.graph.model import Operator, Tensor
 RESHAPES = ("RESHAPE", "SQUEEZE", "EXPAND_DIMS")
 MAX_POOL_TAPS = 16
 """Each tap of a fused pool holds a patch of inputs in scratch."""
+
+
+def is_whole_operator(conv: Convolution) -> bool:
+    """False for a part of one, such as a phase of a transposed convolution, which cannot fuse."""
+    operator = conv.operator
+    return (
+        operator.kind in ("CONV_2D", "DEPTHWISE_CONV_2D", "FULLY_CONNECTED")
+        and conv.source is operator.inputs[0]
+        and conv.output is operator.outputs[0]
+    )
 
 
 def _only_reader(lowering: Lowering, tensor: Tensor) -> Operator | None:
@@ -80,6 +91,8 @@ def with_known_input(lowering: Lowering, layer: BinaryLayer) -> BinaryLayer:
     if position is None or not isinstance(parameters := steps[position].arguments[0], Parameters):
         return layer
     before = parameters.layer
+    if not is_whole_operator(before.conv):
+        return layer
     if _could_pass_bits(lowering, before, layer) and (values := before.two_values()):
         low, high, thresholds = values
         channels = before.conv.output_channels

@@ -11,6 +11,8 @@
 #define BL_BINARY_LOW_BITS 0x01010101u
 /* How many bytes' set bits one byte can count. */
 #define BL_BINARY_SHORT_RUN 31
+/* How many words of weights bl_binary_total can follow. */
+#define BL_BINARY_LONG_RUN 64
 #define BL_BINARY_UNROLLED _Pragma("GCC unroll 8")
 
 typedef struct {
@@ -32,8 +34,8 @@ BL_INLINE uint32_t bl_binary_mask(uint32_t weights, int32_t bit, uint32_t low_bi
 }
 
 /* Byte inputs, eight to a word of weights: bit 4h + c of its byte i is channel c, input 4h + i. */
-BL_INLINE bl_binary_counts_t bl_binary_count_bytes(const uint8_t *patch, const uint32_t *weights,
-                                                   int32_t words, int32_t are_small) {
+BL_INLINE bl_binary_counts_t bl_binary_sum_run(const uint8_t *patch, const uint32_t *weights,
+                                               int32_t words, int32_t are_small) {
     const bl_binary_word_t *inputs = (const bl_binary_word_t *)(const void *)patch;
     const uint32_t constant = are_small ? BL_BINARY_LOW_BITS << 7 : BL_BINARY_LOW_BITS;
     /* A single word of weights is better folded into its masks by the compiler. */
@@ -48,6 +50,22 @@ BL_INLINE bl_binary_counts_t bl_binary_count_bytes(const uint8_t *patch, const u
             counts.lane[bit % 4] =
                 are_small ? bl_binary_add_small_bytes(sum, bytes, signs << (7 - bit) & select)
                           : bl_binary_add_bytes(sum, bytes, bl_binary_mask(signs, bit, select));
+        }
+    }
+    return counts;
+}
+
+BL_INLINE bl_binary_counts_t bl_binary_count_bytes(const uint8_t *patch, const uint32_t *weights,
+                                                   int32_t words, int32_t are_small) {
+    bl_binary_counts_t counts = {{0, 0, 0, 0}};
+    BL_ROLLED
+    for (int32_t start = 0; start < words; start += BL_BINARY_LONG_RUN) {
+        const int32_t run = bl_min(words - start, BL_BINARY_LONG_RUN);
+        const bl_binary_counts_t sums =
+            bl_binary_sum_run(patch + 8 * start, weights + start, run, are_small);
+        BL_BINARY_UNROLLED
+        for (int32_t lane = 0; lane < 4; lane++) {
+            counts.lane[lane] += bl_binary_total(sums.lane[lane]);
         }
     }
     return counts;

@@ -7,11 +7,15 @@
 /* sum plus the four bytes, each taken from 255 where its byte of mask is 255 rather than 0. */
 BL_INLINE uint32_t bl_binary_add_bytes(uint32_t sum, uint32_t bytes, uint32_t mask) {
     bytes ^= mask;
-    const uint32_t halves = (bytes & 0x00FF00FFu) + (bytes >> 8 & 0x00FF00FFu);
-    return sum + (halves * 0x00010001u >> 16);
+    return sum + (bytes & 0x00FF00FFu) + (bytes >> 8 & 0x00FF00FFu);
 }
 
-/* The same for bytes under 128, each taken from 128 where its byte of mask is 128. */
+/* The value of a sum of up to 128 words, which is kept as two halves until now. */
+BL_INLINE uint32_t bl_binary_total(uint32_t sum) {
+    return (sum & 0xFFFFu) + (sum >> 16);
+}
+
+/* sum plus four bytes under 128, each taken from 128 where its byte of mask is 128. */
 BL_INLINE uint32_t bl_binary_add_small_bytes(uint32_t sum, uint32_t bytes, uint32_t mask) {
     const uint32_t ones = mask >> 7;
     return bl_binary_add_bytes(sum, (bytes ^ (mask - ones)) + ones, 0);
@@ -30,8 +34,9 @@ BL_INLINE uint32_t bl_binary_max_bytes(uint32_t a, uint32_t b) {
     return result;
 }
 
-/* Returns value, but as one that the compiler must keep in a register. */
+/* Keeps a mask in a register, where it would otherwise be loaded for each use. */
 BL_INLINE uint32_t bl_binary_held(uint32_t value) {
+    __asm__("" : "+r"(value));
     return value;
 }
 
