@@ -141,7 +141,9 @@ def _verifier(
                 target.infer([array[earlier] for array in inputs])
             return target.probe([array[sample] for array in inputs], layer, offset, nbytes)
 
-        return references.verify(outputs, layers=target.firmware.layers, probe=probe)
+        return references.verify(
+            outputs, layers=target.firmware.layers, probe=probe, engine=target.firmware.engine
+        )
 
     with References(source.data, source.graph, inputs) as references:
         yield verify

@@ -38,11 +38,13 @@ def rescale(accumulators: ArrayLike, factors: ArrayLike) -> Array:
     return np.asarray(np.sign(high) * ((np.abs(high) + ((1 << right) >> 1)) >> right))
 
 
-def dense_factors(source: Tensor, weights: Tensor, output_scale: float) -> Array:
-    """With a single weight scale, TFLM takes the product of scales in single precision."""
+def dense_factors(
+    source: Tensor, weights: Tensor, output_scale: float, single: bool = False
+) -> Array:
+    """With one weight scale, older TFLM rounds the product of scales to `single` precision."""
     scales = np.array(weights.quantization.scales if weights.quantization else [0.0])
     products = scales * source.scale
-    if len(scales) == 1:
+    if single and len(scales) == 1:
         products = products.astype(np.float32).astype(np.float64)
     return np.asarray(products / output_scale)
 

@@ -6,24 +6,63 @@ input must equal it, or the rule must account for every value that differs.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from boardless.graph.arithmetic import dense_factors, rescale, round_half_away, store
-from boardless.graph.model import Array, Operator
+from boardless.graph.model import Array, Operator, Tensor
 from boardless.verify.lstm import run_lstm
 
 _TIE_WIDTH = 1e-3
+_SUB_HEADROOM = 2**20
+_SINGLE = "works out this layer's multipliers in single precision, as older TFLM does"
+
+
+@dataclass(frozen=True)
+class Case:
+    """A layer and its actual input."""
+
+    operator: Operator
+    values: Mapping[Tensor, Array]
+    """The samples of each tensor that is not constant."""
+    reset_between: bool
+    single: bool
+    """Work out multipliers in single precision, as TFLM did before the pinned wheel."""
+
+    @property
+    def samples(self) -> Array:
+        return self.values[self.operator.operand(0)]
 
 
 @dataclass(frozen=True)
 class Rule:
-    exact: Callable[[Operator, Array, bool], Array]
-    """(operator, input samples, reset_between) -> TFLM's output samples."""
-    explain: Callable[[Operator, Array, Array, Array], str | None]
-    """(operator, input, TFLM's output, the desktop's) -> the cause, or None if it is not known."""
+    exact: Callable[[Case], Array]
+    """TFLM's output samples."""
+    explain: Callable[[Case, Array, Array], str | None]
+    """(case, TFLM's output, the desktop's) -> the cause, or None if it is not known."""
+
+
+def _explain_precision(case: Case, exact: Array, desktop: Array) -> str | None:
+    other = _RULES[case.operator.kind].exact(replace(case, single=not case.single))
+    return _SINGLE if np.array_equal(other.ravel(), desktop.ravel()) else None
+
+
+def _subtract(case: Case) -> Array:
+    operator = case.operator
+    left, right, output = operator.operand(0), operator.operand(1), operator.outputs[0]
+    real = np.float32 if case.single else np.float64
+    common = real(2 * max(left.scale, right.scale))
+    operands = [case.values[t] if t.data is None else t.data[None] for t in (left, right)]
+    rank = max(values.ndim for values in operands)
+    terms = []
+    for tensor, values in zip((left, right), operands, strict=True):
+        aligned = values.reshape(len(values), *(1,) * (rank - values.ndim), *values.shape[1:])
+        centred = aligned.astype(np.int64) - tensor.zero_point
+        terms.append(rescale(centred * _SUB_HEADROOM, real(tensor.scale) / common))
+    factor = common / real(_SUB_HEADROOM * output.scale)
+    return store(rescale(terms[0] - terms[1], factor), operator)
 
 
 def _dense_sums(operator: Operator, samples: Array) -> Array:
@@ -38,12 +77,15 @@ def _dense_sums(operator: Operator, samples: Array) -> Array:
     return np.asarray(sums, np.int64)
 
 
-def _dense(operator: Operator, samples: Array, reset_between: bool) -> Array:
-    factors = dense_factors(operator.operand(0), operator.operand(1), operator.outputs[0].scale)
-    return store(rescale(_dense_sums(operator, samples), factors), operator)
+def _dense(case: Case) -> Array:
+    operator = case.operator
+    scale = operator.outputs[0].scale
+    factors = dense_factors(operator.operand(0), operator.operand(1), scale, case.single)
+    return store(rescale(_dense_sums(operator, case.samples), factors), operator)
 
 
-def _explain_dense(operator: Operator, samples: Array, exact: Array, desktop: Array) -> str | None:
+def _explain_dense(case: Case, exact: Array, desktop: Array) -> str | None:
+    operator, samples = case.operator, case.samples
     source, weights, output = operator.operand(0), operator.operand(1), operator.outputs[0]
     scales = np.array(weights.quantization.scales if weights.quantization else ())
     rounded_once = round_half_away(
@@ -51,19 +93,21 @@ def _explain_dense(operator: Operator, samples: Array, exact: Array, desktop: Ar
     )
     if np.array_equal(store(rounded_once, operator).ravel(), desktop.ravel()):
         return "rounds dense layers once, in floating point, where TFLM rounds twice in integers"
-    return None
+    return _explain_precision(case, exact, desktop)
 
 
-def _squash(operator: Operator, samples: Array, reset_between: bool) -> Array:
+def _squash(case: Case) -> Array:
     # The compiler's table is taken on trust only where `_explain_squash` finds a tie.
     from boardless.compiler.registry import supported_operators
 
+    operator, samples = case.operator, case.samples
     tabulate = supported_operators()[operator.kind].tabulate
     table = tabulate(operator) if tabulate else None
     return np.asarray(table, np.int8).ravel()[samples.astype(np.int64) + 128]
 
 
-def _explain_squash(operator: Operator, samples: Array, exact: Array, desktop: Array) -> str | None:
+def _explain_squash(case: Case, exact: Array, desktop: Array) -> str | None:
+    operator, samples = case.operator, case.samples
     source, output = operator.operand(0), operator.outputs[0]
     differs = exact != desktop
     real = (samples[differs].astype(np.float64) - source.zero_point) * source.scale
@@ -77,26 +121,31 @@ def _explain_squash(operator: Operator, samples: Array, exact: Array, desktop: A
     return None
 
 
-def _explain_lstm(operator: Operator, samples: Array, exact: Array, desktop: Array) -> str:
+def _lstm(case: Case) -> Array:
+    return run_lstm(case.operator, case.samples, case.reset_between, case.single)
+
+
+def _explain_lstm(case: Case, exact: Array, desktop: Array) -> str:
     return "has another integer LSTM than TFLM, with other sigmoid and tanh approximations"
 
 
 _RULES = {
     "FULLY_CONNECTED": Rule(_dense, _explain_dense),
     "LOGISTIC": Rule(_squash, _explain_squash),
+    "SUB": Rule(_subtract, _explain_precision),
     "TANH": Rule(_squash, _explain_squash),
-    "UNIDIRECTIONAL_SEQUENCE_LSTM": Rule(run_lstm, _explain_lstm),
+    "UNIDIRECTIONAL_SEQUENCE_LSTM": Rule(_lstm, _explain_lstm),
 }
 
 
 def rule_for(operator: Operator) -> Rule | None:
-    """Rules cover int8 layers whose first input alone varies."""
+    """Rules cover int8 layers whose input varies and whose weights do not."""
     if operator.kind not in _RULES or not operator.inputs or operator.inputs[0] is None:
         return None
     source, *others = filter(None, operator.inputs)
-    is_plain = (
-        source.data is None
-        and all(tensor.dtype == np.int8 for tensor in (source, *operator.outputs))
-        and all(tensor.data is not None or tensor.is_variable for tensor in others)
-    )
+    if operator.kind == "SUB":
+        has_form = len(others) == 1 and (source.data is None or others[0].data is None)
+    else:
+        has_form = source.data is None and all(t.data is not None or t.is_variable for t in others)
+    is_plain = has_form and all(t.dtype == np.int8 for t in (source, *operator.outputs))
     return _RULES[operator.kind] if is_plain else None

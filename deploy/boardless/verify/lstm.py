@@ -49,12 +49,14 @@ def _saturate(values: Array) -> Array:
     return np.asarray(np.clip(values, -32768, 32767))
 
 
-def _project(values: Array, source: Tensor, weights: Tensor, bias: Array | int = 0) -> Array:
+def _project(
+    values: Array, source: Tensor, weights: Tensor, single: bool, bias: Array | int = 0
+) -> Array:
     sums = (values - source.zero_point) @ np.asarray(weights.data, np.int64).T + bias
-    return _saturate(rescale(sums, dense_factors(source, weights, _GATE_INPUT_SCALE)))
+    return _saturate(rescale(sums, dense_factors(source, weights, _GATE_INPUT_SCALE, single)))
 
 
-def run_lstm(operator: Operator, samples: Array, reset_between: bool) -> Array:
+def run_lstm(operator: Operator, samples: Array, reset_between: bool, single: bool) -> Array:
     operands = {i: tensor for i, tensor in enumerate(operator.inputs) if tensor is not None}
     source, hidden_state, cell_scale = operands[0], operands[_HIDDEN], operands[_CELL].scale
     options = operator.options
@@ -67,6 +69,7 @@ def run_lstm(operator: Operator, samples: Array, reset_between: bool) -> Array:
             sequences,
             source,
             operands[_INPUT_WEIGHTS + gate],
+            single,
             np.asarray(operands[_BIASES + gate].data, np.int64),
         )
         for gate in range(4)
@@ -79,7 +82,7 @@ def run_lstm(operator: Operator, samples: Array, reset_between: bool) -> Array:
         admit, forget, update, emit = (
             _saturate(
                 driven[gate][sample, step]
-                + _project(hidden, hidden_state, operands[_RECURRENT_WEIGHTS + gate])
+                + _project(hidden, hidden_state, operands[_RECURRENT_WEIGHTS + gate], single)
             )
             for gate in range(4)
         )

@@ -13,7 +13,7 @@ from boardless.graph.model import Array, Graph, Operator, Tensor
 from boardless.graph.reader import parse_model
 from boardless.graph.rewrites.editing import set_bias
 from boardless.graph.writer import serialize
-from boardless.verify.departures import Rule, rule_for
+from boardless.verify.departures import Case, Rule, rule_for
 from boardless.verify.interpreters import desktop_package, run_desktop
 from boardless.verify.verdict import Departure, largest_difference
 
@@ -22,10 +22,17 @@ from boardless.verify.verdict import Departure, largest_difference
 class PiecewiseRun:
     outputs: list[Array] = field(default_factory=list)
     departures: list[Departure] = field(default_factory=list)
+    precision_layers: list[int] = field(default_factory=list)
+    """Those at which `single` changed a value."""
 
 
-def run_piecewise(model: bytes, inputs: Sequence[Array], reset_between: bool) -> PiecewiseRun:
-    """A departure that its rule cannot explain stays in the outputs, and has no cause."""
+def run_piecewise(
+    model: bytes, inputs: Sequence[Array], reset_between: bool, single: bool = False
+) -> PiecewiseRun:
+    """A departure that its rule cannot explain stays in the outputs, and has no cause.
+
+    With `single`, the answer is that of older TFLM, whose multipliers are single-precision.
+    """
     graph = parse_model(model)
     values = {
         tensor: np.reshape(samples, (-1, *tensor.shape))
@@ -53,7 +60,12 @@ def run_piecewise(model: bytes, inputs: Sequence[Array], reset_between: bool) ->
             continue
         for operator in operators:
             if rule := rule_for(operator):
-                run.departures += _apply_rule(rule, operator, values, reset_between)
+                case = Case(operator, values, reset_between, single)
+                run.departures += _apply_rule(rule, case, values)
+                if single and not np.array_equal(
+                    rule.exact(case), rule.exact(replace(case, single=False))
+                ):
+                    run.precision_layers.append(operator.index)
     count = len(inputs[0])
     run.outputs = [
         values[t] if t.data is None else np.stack([t.data] * count) for t in graph.outputs
@@ -85,17 +97,14 @@ def _desktop_lacks(operator: Operator) -> bool:
     return bool(weights and weights.quantization and len(weights.quantization.scales) > 1)
 
 
-def _apply_rule(
-    rule: Rule, operator: Operator, values: dict[Tensor, Array], reset: bool
-) -> list[Departure]:
-    source, output = operator.operand(0), operator.outputs[0]
-    samples = values[source]
-    exact = rule.exact(operator, samples, reset)
+def _apply_rule(rule: Rule, case: Case, values: dict[Tensor, Array]) -> list[Departure]:
+    operator, output = case.operator, case.operator.outputs[0]
+    exact = rule.exact(case)
     departure = Departure(operator.index, operator.kind, 0, exact.size, 0, None)
     desktop = None
     if not _desktop_lacks(operator):
         with contextlib.suppress(RuntimeError, ValueError):
-            (desktop,) = _run_piece([operator], [output], values, reset)
+            (desktop,) = _run_piece([operator], [output], values, case.reset_between)
     if desktop is None:
         # A placeholder in the stored shape is always its first axis.
         values[output] = exact.reshape(len(exact), -1, *output.shape[1:])
@@ -104,7 +113,7 @@ def _apply_rule(
     values[output] = desktop
     if np.array_equal(exact, desktop):
         return []
-    cause = rule.explain(operator, samples, exact, desktop)
+    cause = rule.explain(case, exact, desktop)
     if cause is not None:
         values[output] = exact
     differing = int(np.count_nonzero(exact != desktop))

@@ -96,6 +96,7 @@ class References:
         outputs: Sequence[Array],
         layers: Sequence[Layer] = (),
         probe: trace.Probe | None = None,
+        engine: str = "compiled",
     ) -> Verdict:
         expected = self.outputs()
         first: LayerDifference | None = None
@@ -103,6 +104,8 @@ class References:
         largest = largest_difference(expected, outputs)
         comparisons = tuple(_compare(answer, outputs) for answer in self._answers.result())
         try:
+            if largest and engine == "tflm" and (older := self._as_older_tflm(outputs)):
+                return Verdict(len(self._inputs[0]), 0, older, None, tuple(warnings))
             if 0 < largest < math.inf:
                 first, why_not = self._trace_firmware(expected, outputs, layers, probe)
                 warnings += why_not
@@ -113,6 +116,26 @@ class References:
         except InterpreterError as error:
             warnings.append(f"The difference could not be traced: the reference {error}.")
         return Verdict(len(self._inputs[0]), largest, comparisons, first, tuple(warnings))
+
+    def _as_older_tflm(self, outputs: Sequence[Array]) -> tuple[Comparison, ...] | None:
+        """The comparisons, if the outputs are exactly those of a fork that predates the wheel."""
+        run = self._worker.call(run_piecewise, self._model, self._inputs, self._reset, single=True)
+        if not run.precision_layers or largest_difference(run.outputs, outputs):
+            return None
+        if any(departure.cause is None for departure in run.departures):
+            return None
+        detail = (
+            "The firmware's TFLM works out multipliers in single precision, which first shows at "
+            f"layer {run.precision_layers[0]}. With that arithmetic, all outputs are equal."
+        )
+        comparisons = []
+        for answer in self._answers.result():
+            comparison = _compare(answer, self.outputs())
+            if comparison.status in ("exact", "explained"):
+                shipped = largest_difference(answer.shipped, outputs) if answer.shipped else None
+                comparison = Comparison(answer.reference, "explained", shipped, detail)
+            comparisons.append(comparison)
+        return tuple(comparisons)
 
     def _authority(self) -> _Answer:
         answers = self._answers.result()

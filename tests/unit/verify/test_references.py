@@ -3,6 +3,7 @@
 import json
 import os
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from boardless.graph.reader import parse_model
 from boardless.graph.rewrites import repair
 from boardless.graph.writer import serialize
 from boardless.verify import References, interpreters, piecewise, reference_outputs, trace
+from boardless.verify.departures import Case, rule_for
 from boardless.verify.interpreters import desktop_package, run_desktop, run_tflm
 from boardless.verify.piecewise import run_piecewise
 from boardless.verify.worker import InterpreterError, Worker
@@ -124,6 +126,43 @@ def test_litert_rounding_is_explained_but_firmware_may_not_share_it(either_host,
     assert desktop.max_abs_diff > 0
     assert "rounds dense layers once" in desktop.detail
     assert not bad.passed
+
+
+def precision_sensitive(kind):
+    """A one-layer graph and inputs on which single and double precision give different bytes."""
+    for seed in range(200):
+        net = GraphBuilder(seed)
+        x = net.input((1, 1 if kind == "dense" else 256), net.rng.uniform(0.01, 0.05))
+        if kind == "dense":
+            net.dense(x, 4000, scale=16.0)
+            step = 16 / (x.scale * net.operators[0].inputs[1].scale)
+            ties = (net.rng.integers(-100, 100, 4000) + 0.5) * step
+            net.operators[0].inputs[2].data[:] = ties + net.rng.integers(-1, 2, 4000)
+            inputs = [np.full((1, 1, 1), x.zero_point, np.int8)]
+        else:
+            every = np.arange(-128, 128, dtype=np.int8)
+            net.sub(x, net.constant(every[:, None], np.int8, net.rng.uniform(0.01, 0.05)))
+            inputs = [every.reshape(1, 1, 256)]
+        case = Case(net.operators[0], {x: inputs[0]}, False, False)
+        rule = rule_for(net.operators[0])
+        double, single = rule.exact(case), rule.exact(replace(case, single=True))
+        if (double != single).any():
+            return net.graph(), inputs, double, single
+    raise AssertionError("no scales tell the precisions apart")
+
+
+@pytest.mark.parametrize("kind", ["dense", "sub"])
+def test_only_the_tflm_engine_may_work_in_single_precision(either_host, kind):
+    graph, inputs, double, single = precision_sensitive(kind)
+    neither = single.copy()
+    neither.flat[np.flatnonzero(single == double)[0]] ^= 1
+    with References(serialize(graph), graph, inputs) as references:
+        assert references.verify([double]).passed
+        assert not references.verify([single]).passed
+        assert not references.verify([neither], engine="tflm").passed
+        older = references.verify([single], engine="tflm")
+    assert (older.passed, older.max_abs_diff) == (True, 0)
+    assert "single precision" in older.comparisons[1].detail
 
 
 def test_any_other_dense_difference_is_not_excused(monkeypatch):

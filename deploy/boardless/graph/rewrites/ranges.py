@@ -175,9 +175,10 @@ def _weighted_range(operator: Operator, incoming: Range) -> Range | None:
     if (np.abs(sums) * np.maximum(2 * factors, 1)).max() >= 2**31 or factors.max() >= 2**30:
         return None  # Overflow would break the rule that a larger sum gives no smaller output.
     if operator.kind == "FULLY_CONNECTED":
-        # Allow for LiteRT's rounding too, so that a rewrite is lossless under both.
-        fixed = rescale(sums, dense_factors(source, weights, output.scale))
-        steps = np.concatenate([fixed, round_half_away(sums * factors).astype(np.int64)])
+        # Allow for every runtime's rounding, so that a rewrite is lossless under them all.
+        older = rescale(sums, dense_factors(source, weights, output.scale, single=True))
+        litert = round_half_away(sums * factors).astype(np.int64)
+        steps = np.concatenate([rescale(sums, factors), older, litert])
     else:
         steps = rescale(sums, factors)
     stored = store(steps, operator).astype(np.int64)
