@@ -127,7 +127,7 @@ def live_peer(models: Models, results: Results) -> list[str]:
             rows.append((name, "does not fit", None, None, None))
         else:
             misses += map(str, peer.failures)
-    title = f"TFLM + CMSIS-NN under Zephyr on {M4}, built and run in Renode now"
+    title = f"TFLM + CMSIS-NN under Zephyr on {M4}, run now, on the same repaired graphs as ours"
     print_table(title, ("model", "cycles", "our speed-up", "arena", "flash"), rows)
     return misses
 

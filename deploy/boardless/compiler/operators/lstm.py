@@ -17,7 +17,6 @@ from boardless.compiler.checks import (
 )
 from boardless.compiler.lowering import Lowering
 from boardless.compiler.operators.conv import bias_values
-from boardless.compiler.operators.matmul import product_multiplier
 from boardless.compiler.program import Kernel, Out, Struct
 from boardless.compiler.quantize import quantize_multiplier
 from boardless.compiler.registry import lowers
@@ -54,7 +53,10 @@ def _products(
         depth=shape[1],
         zero_point=source.zero_point,
         weights=np.stack([constant(matrix) for matrix in matrices], axis=1),
-        multipliers=[product_multiplier(source, m, GATE_INPUT_SCALE).struct() for m in matrices],
+        multipliers=[
+            quantize_multiplier(source.scale * m.scale / GATE_INPUT_SCALE).struct()
+            for m in matrices
+        ],
     )
 
 

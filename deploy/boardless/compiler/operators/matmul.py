@@ -10,17 +10,11 @@ from boardless.compiler.checks import input_at, int8, only_output, require
 from boardless.compiler.lowering import Lowering
 from boardless.compiler.movement import transposed
 from boardless.compiler.program import Kernel, Out, Struct
-from boardless.compiler.quantize import Multiplier, quantize_multiplier
+from boardless.compiler.quantize import quantize_multiplier
 from boardless.compiler.registry import lowers
 from boardless.graph.model import Array, Operator, Tensor
 
 MATMUL = Kernel("bl_matmul", "bl_matmul.h")
-
-
-def product_multiplier(a: Tensor, b: Tensor, output_scale: float) -> Multiplier:
-    """Rescales products of `a` and `b`. TFLM multiplies their scales in single precision."""
-    with np.errstate(over="ignore"):
-        return quantize_multiplier(float(np.float32(a.scale * b.scale)) / output_scale)
 
 
 def _matrix_offsets(tensor: Tensor, batch: tuple[int, ...]) -> Array:
@@ -62,6 +56,6 @@ def lower_matmul(lowering: Lowering, operator: Operator) -> None:
         a_zero_point=a.zero_point,
         b_zero_point=b.zero_point,
         output_zero_point=output.zero_point,
-        multiplier=product_multiplier(a, b, output.scale).struct(),
+        multiplier=quantize_multiplier(a.scale * b.scale / output.scale).struct(),
     )
     lowering.call(operator, MATMUL, params, a, b, Out(output))
