@@ -26,6 +26,10 @@ _ERROR_STRINGS = "-DCONFIG_BOARDLESS_TFLM_ERROR_STRINGS=y"
 _ARENA_OPTION = "CONFIG_BOARDLESS_TFLM_ARENA_BYTES"
 
 
+class _RefusedError(UnsupportedModelError):
+    """TFLM fails on the target in an arena of any size."""
+
+
 @dataclass(frozen=True)
 class ZephyrOptions:
     application: Path | None = None
@@ -63,8 +67,16 @@ class ZephyrBuild:
             prune(cache_root() / "zephyr-trees", "zephyr-build.log")
             folder = cache_root() / "zephyr-trees" / self.tree_name
         tree = BuildTree(folder, self.configuration)
-        with tree.locked():
-            yield tree
+        try:
+            with tree.locked():
+                yield tree
+        except _RefusedError:
+            # Only now that the tree is free for other models, since this is a whole new build.
+            if _ERROR_STRINGS not in self.options.cmake_arguments:
+                announce(f"{self.request.name}: TFLM refuses it; rebuilding to learn why")
+                arguments = (*self.options.cmake_arguments, _ERROR_STRINGS)
+                build_firmware(self.request, replace(self.options, cmake_arguments=arguments))
+            raise
 
     def make(self, tree: BuildTree) -> Firmware:
         """Leaves the image in the tree, as `west flash` needs it."""
@@ -127,11 +139,7 @@ class ZephyrBuild:
         trial = Trial(Elf.read(tree.elf), room)
         if size := smallest_arena(trial.prepares, trial.runs, trial.limit):
             return size
-        if _ERROR_STRINGS not in self.options.cmake_arguments:
-            announce(f"{name}: TFLM refuses it; building with TFLM's messages to learn why")
-            arguments = (*self.options.cmake_arguments, _ERROR_STRINGS)
-            build_firmware(self.request, replace(self.options, cmake_arguments=arguments))
-        raise UnsupportedModelError(
+        raise _RefusedError(
             f"TFLM cannot run {name} on {self.request.board.name}, whatever the arena's size.",
             *list(dict.fromkeys(trial.messages))[:6] or ["It crashes without saying why."],
             "Change that layer, or use --engine compiled.",

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from boardless.boards import Region
 from boardless.errors import ToolError
@@ -57,8 +57,16 @@ class BuildTree:
     @contextmanager
     def locked(self) -> Iterator[None]:
         self.folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.folder / ".zephyr-lock"):
+        lock = FileLock(self.folder / ".zephyr-lock")
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            announce(f"waiting for another Zephyr build for {self.configuration.target}")
+            lock.acquire()
+        try:
             yield
+        finally:
+            lock.release()
 
     def make(self, activity: str, *west_options: str) -> None:
         """Runs `west build`. CMake is given its arguments only once, as that makes it run again."""
@@ -75,10 +83,13 @@ class BuildTree:
         def report(line: str) -> None:
             if step := _NINJA_STEP.match(line):
                 announce(f"{activity}, step {step[1]}")
+                # CMake has finished, so a build that is interrupted from here on can resume.
+                if not self._stamp.exists():
+                    write_atomically(self._stamp, configuration.describe())
 
         announce(activity)
         status, log = run_logged(command, workspace.root, workspace.environment(), report)
-        if (self.build / "build.ninja").is_file():
+        if status == 0:
             write_atomically(self._stamp, configuration.describe())
         log_path = self.folder / "zephyr-build.log"
         write_atomically(log_path, log)
