@@ -15,6 +15,7 @@ from boardless.recipes import Recipe, find_deployment, recipe_names
 from boardless.recipes.code import load_module, recipe_errors
 from boardless.recipes.recipe import Setting, changed_settings
 from boardless.wording import did_you_mean
+from boardless_training.native import run_quickly
 from boardless_training.run import Evaluation, EvaluationRun
 from boardless_training.scorecard import Scorecard
 from boardless_training.splits import SPLITS
@@ -56,6 +57,7 @@ def evaluate(
 
 
 def score(run: EvaluationRun, draw: bool = True) -> Scorecard:
+    run = replace(run, deployment=replace(run.deployment, interpreter=run_quickly))
     recipe = run.deployment.recipe
     module = training_module(recipe)
     with recipe_errors(recipe):

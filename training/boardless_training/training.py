@@ -145,8 +145,13 @@ def _save(recipe: Recipe, run: TrainingRun, trained: object) -> None:
                 "Return both, or set network = false in recipe.toml.",
             )
         run.log("converting to int8")
+        # Export measures its own error layer by layer, which the test split's scores supersede.
+        arrays = trained.calibration
+        few = [array[:8] for array in (arrays if isinstance(arrays, list) else [arrays])]
         with tempfile.TemporaryDirectory() as scratch:
-            report = export_model(trained.model, trained.calibration, Path(scratch) / TFLITE_MODEL)
+            report = export_model(
+                trained.model, trained.calibration, Path(scratch) / TFLITE_MODEL, evaluation=few
+            )
             files[TFLITE_MODEL] = report.path.read_bytes()
     # Without its record the folder reads as unfinished, never as a mixture of two models.
     for stale in (RECORD, _CARD, _SCORES):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -57,6 +57,9 @@ class Deployment:
     settings: Mapping[str, Any]
     folder: Path | None
     """What `train` wrote. A recipe that is all C may have nothing to train."""
+    interpreter: Callable[[Graph, Sequence[Array]], list[Array]] = field(
+        default_factory=lambda: reference_outputs, repr=False
+    )
 
     @property
     def variant(self) -> str:
@@ -136,7 +139,7 @@ class Deployment:
         if len(inputs[0]) == 0:
             return [np.zeros((0, *tensor.shape), tensor.dtype) for tensor in self.graph.outputs]
         pairs = zip(inputs, self.graph.inputs, strict=True)
-        return reference_outputs(self.graph, [x.reshape(len(x), *t.shape) for x, t in pairs])
+        return self.interpreter(self.graph, [x.reshape(len(x), *t.shape) for x, t in pairs])
 
     def reference(self, inputs: Sequence[Array]) -> list[Array]:
         """What the firmware should answer to these calls, made in order after a reset."""
