@@ -152,7 +152,8 @@ def test_a_short_run_goes_from_data_to_firmware(cli, tmp_path):
     assert (out / found["plots"][0]).exists() and not (out / "model.tflite").exists()
     assert cli("check", out, "--json", report)[0] == 0
     assert json.loads(report.read_text())["results"][0]["core_cycles"] < 0.1 * 96e6 / 360
-    assert "outside this model's range" in cli("evaluate", "spiking", "--data", data).out
+    packaged = cli("evaluate", "spiking", "--data", data, "-o", tmp_path)
+    assert "outside this model's range" in packaged.out
 
 
 @pytest.mark.parametrize(("name", "limit"), [("spiking:ecg", 1000), ("spiking:eeg", 100)])
