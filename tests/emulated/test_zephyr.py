@@ -74,6 +74,18 @@ def test_mlperf_tiny_is_exact(model, board, engine, corpus):
     assert (result.passed, result.max_abs_diff) == (True, 0)
 
 
+def test_tflms_lstm_keeps_its_state_between_inferences(corpus):
+    path = corpus / "models/tflm_examples/trained_lstm_int8.tflite"
+    assert boardless.check(path, engine="tflm", samples=2).max_abs_diff == 0
+
+
+@pytest.mark.parametrize("recipe", ["activity", "uwb"])
+def test_a_recipes_own_c_runs_around_tflm(recipe):
+    result = boardless.check(recipe, board="nucleo_f411re", engine="tflm", samples=2)
+    assert result.passed
+    assert result.layers[-1].kind == "RECIPE" and result.layers[-1].instructions > 0
+
+
 @arm_boards
 def test_tflms_arena_is_the_smallest_on_the_booted_target(board):
     graph = small_cnn().graph()

@@ -85,7 +85,9 @@ def select_kernels(tmp_path, kernels):
     (tmp_path / "select.cmake").write_text(
         "cmake_minimum_required(VERSION 3.20)\n"
         f'include("{APP.as_posix()}/module/cmake/kernels.cmake")\n'
-        f'boardless_select_kernels(chosen "{sources}" "{";".join(kernels)}")\n'
+        f'set(sources "{sources}")\n'
+        "boardless_replace_unsafe_kernels(sources)\n"
+        f'boardless_select_kernels(chosen "${{sources}}" "{";".join(kernels)}")\n'
         'message("${chosen}")\n'
     )
     done = subprocess.run(["cmake", "-P", "select.cmake"], cwd=tmp_path, capture_output=True)

@@ -111,6 +111,7 @@ def test_overflows_are_read_from_the_linker():
             ToolError,
             "undefined symbol NOPE",
         ),
+        ("/long/path" * 50 + "/ld: a.c:6: undefined reference to `f'\n", ToolError, "to `f'"),
         ("something new\n", ToolError, "something new"),
     ],
 )

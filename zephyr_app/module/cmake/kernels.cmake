@@ -1,3 +1,10 @@
+# Puts TFLM's reference kernels in place of two of CMSIS-NN's. Its PAD takes every tensor to have
+# four axes and overruns the others, and its LSTM forgets its state between inferences.
+function(boardless_replace_unsafe_kernels list)
+  list(TRANSFORM ${list} REPLACE "/cmsis_nn/((pad|unidirectional_sequence_lstm)[.]cc)$" "/\\1")
+  set(${list} ${${list}} PARENT_SCOPE)
+endfunction()
+
 # Picks from TFLM's `sources` the interpreter and the files that define Register_<kernel>() for
 # the named `kernels`. Reading the sources keeps this right as TFLM moves its kernels about.
 function(boardless_select_kernels result sources kernels)
@@ -10,8 +17,6 @@ function(boardless_select_kernels result sources kernels)
   set(unused)
   set(missing ${kernels})
   foreach(source IN LISTS sources)
-    # CMSIS-NN's PAD takes every tensor to have four axes, and overruns the others.
-    string(REPLACE "/cmsis_nn/pad.cc" "/pad.cc" source ${source})
     file(STRINGS ${source} defined REGEX "^TFLMRegistration\\*? Register_")
     list(TRANSFORM defined REPLACE ".* Register_([A-Za-z0-9_]+).*" "\\1")
     set(wanted FALSE)

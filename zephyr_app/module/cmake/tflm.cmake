@@ -41,6 +41,7 @@ function(boardless_trim_tflm)
   get_target_property(sources modules__tflite-micro SOURCES)
   # Heap-allocated arrays, which do not compile with TF_LITE_STATIC_MEMORY.
   list(FILTER sources EXCLUDE REGEX "/lite/array\\.cc$")
+  boardless_replace_unsafe_kernels(sources)
   if(NOT CONFIG_BOARDLESS_TFLM_ALL_KERNELS)
     boardless_select_kernels(sources "${sources}" "${kernels}")
   endif()

@@ -62,5 +62,7 @@ def _causes(log: str) -> list[str]:
     else:
         complaints = [line for line in _COMPLAINT.findall(log) if "exited with status" not in line]
         causes = complaints + _CMAKE_ERROR.findall(log)
+    # The linker's own path and the object's come first, and would crowd the message out.
+    causes = [re.sub(r"^.*: (?=undefined reference)", "", cause) for cause in causes]
     distinct = dict.fromkeys(" ".join(cause.split())[:400] for cause in causes)
     return list(distinct)[:_LINES_SHOWN] or last_lines(log)
