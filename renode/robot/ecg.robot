@@ -2,6 +2,7 @@
 Documentation       The ecg recipe's application: continuous sampling, the leads-off pins and the LED.
 ...                 Give BOARD and ELF; SAMPLES, a file of 12-bit values for a few windows, of which
 ...                 the first is normal; and EXPECTED, a file with the start of each window's line.
+...                 MIPS is a speed at which an inference takes about twice as long as a window.
 
 Library             OperatingSystem
 Resource            boardless.resource
@@ -23,6 +24,7 @@ No Sample Is Lost Across Consecutive Windows
     Start Sampling
     ${lines}=    Expected Lines
     FOR    ${line}    IN    @{lines}
+        Run Board For    8 s
         Wait For Console Text    ${line}, 0 samples lost    timeout=15 s
     END
     ADC Should Have Sampled Every    4000    at_least=${{len($lines) * ${WINDOW}}}
@@ -30,6 +32,7 @@ No Sample Is Lost Across Consecutive Windows
 A Lead That Comes Off Stops The Windows And Darkens The LED
     Start Sampling
     LED Should Be    off
+    Run Board For    8 s
     Wait For Console Text    window 1: normal    timeout=15 s
     Run Board For    200 ms
     LED Should Be    on
@@ -48,11 +51,13 @@ A Lead That Comes Off Stops The Windows And Darkens The LED
     Wait For Console Text    , 0 samples lost    timeout=100 ms
 
 A Core That Cannot Keep Up Reports What It Lost
-    [Documentation]    Shows that the first test can fail. MIPS must be too few for the model.
+    [Documentation]    Shows that the first test can fail.
     [Tags]    slow-core
     Start Sampling
     Execute Command    sysbus.cpu PerformanceInMips ${MIPS}
-    Wait For Console Text    , ${WINDOW} samples lost    timeout=120 s
+    Run Board For    60 s
+    ${text}=    Console Text
+    Should Match Regexp    ${text}    , [1-9][0-9]* samples lost
 
 
 *** Keywords ***

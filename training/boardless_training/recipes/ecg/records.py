@@ -203,8 +203,8 @@ def _rhythms(record: Any, annotations: Any) -> Iterator[tuple[int, int, int]]:
 
 def _without_gaps(samples: NDArray[Any]) -> list[NDArray[Any]]:
     """The runs between samples that the recorder marked as invalid."""
-    masked = np.ma.masked_invalid(samples)
-    return [samples[run] for run in np.ma.clump_unmasked(masked)] if len(samples) else []
+    edges = np.flatnonzero(np.diff(np.isfinite(samples), prepend=False, append=False))
+    return [samples[start:end] for start, end in edges.reshape(-1, 2)]
 
 
 def _notes(left_out: dict[str, int]) -> list[str]:
