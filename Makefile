@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Public models and recordings are not in the repository. They are used if they lie beside it.
+export BOARDLESS_CORPUS ?= $(realpath $(dir $(wildcard ../shared/baselines.json)))
 C_SOURCES = $(shell git ls-files '*.c' '*.h' '*.cc' '*.cpp' '*.hpp')
 
 .PHONY: demo test bench lint format runtimes gate packaging readme figures clean
