@@ -112,6 +112,12 @@ def test_overflows_are_read_from_the_linker():
             "undefined symbol NOPE",
         ),
         ("/long/path" * 50 + "/ld: a.c:6: undefined reference to `f'\n", ToolError, "to `f'"),
+        (
+            "/z/kconfig.py: Kconfig:3: 'gone/Kconfig' not found\n"
+            "CMake Error at kconfig.cmake:396 (message):\n  command failed\n",
+            ToolError,
+            "'gone/Kconfig' not found",
+        ),
         ("something new\n", ToolError, "something new"),
     ],
 )

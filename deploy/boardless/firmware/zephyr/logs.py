@@ -11,7 +11,9 @@ from boardless.firmware.zephyr.process import last_lines
 
 _REGION = re.compile(r"^(\w+) +0x([0-9a-f]+) +0x([0-9a-f]+)", re.M)
 _OVERFLOW = re.compile(r"region [`'](\w+)' overflowed by (\d+) bytes?")
-_COMPLAINT = re.compile(r"^.*(?:error: |ERROR: |undefined reference|multiple definition).*$", re.M)
+_COMPLAINT = re.compile(
+    r"^.*(?:error: |ERROR: |kconfig\.py: |undefined reference|multiple definition).*$", re.M
+)
 _CMAKE_ERROR = re.compile(r"^CMake Error.*\n((?:(?:  .*)?\n)+)", re.M)
 _KCONFIG_WARNING = re.compile(r"^(?:\S+: )?warning: (?:.+\n)+", re.M)
 _LINES_SHOWN = 8
