@@ -10,7 +10,7 @@ import pytest
 from intelhex import IntelHex
 from support.host import random_inputs
 from support.models import GraphBuilder, small_cnn
-from support.tools import require
+from support.renode import require_renode
 from support.zephyr import require_zephyr
 
 import boardless
@@ -25,7 +25,6 @@ from boardless.firmware.zephyr.resolver import Kernel
 from boardless.graph.model import Graph, Tensor
 from boardless.resources import zephyr_app_dir
 from boardless.targets import open_target
-from boardless.targets.renode.install import HOW_TO_GET, find_renode
 from boardless.verify import reference_outputs
 
 SAMPLE = zephyr_app_dir() / "models" / "sample.tflite"
@@ -37,7 +36,7 @@ engines = pytest.mark.parametrize("engine", ["compiled", "tflm"])
 @pytest.fixture(autouse=True)
 def workspace():
     found = require_zephyr()
-    require("renode", find_renode(), HOW_TO_GET)
+    require_renode()
     return found
 
 
@@ -62,7 +61,8 @@ def test_check_is_exact_and_profiles_every_layer(board, engine):
     result = boardless.check(SAMPLE, board=board, engine=engine, os="zephyr", samples=3)
     assert (result.passed, result.max_abs_diff, result.emulator) == (True, 0, "renode")
     assert all(layer.core_cycles > 0 for layer in result.layers)
-    assert result.arena_bytes < result.ram_bytes < result.arena_bytes + 12 * 1024
+    copied = sum(region.used_bytes for region in result.regions if region.name == "ITCM")
+    assert result.arena_bytes < result.ram_bytes - copied < result.arena_bytes + 12 * 1024
 
 
 @pytest.mark.parametrize("model", MLPERF)
@@ -111,6 +111,24 @@ def test_a_large_arena_moves_from_dtcm_to_ocram2(engine):
         fits_dtcm = firmware.arena_bytes < 127 * 1024
         place = firmware.board.region_at(firmware.symbols["bl_arena"].address)
         assert place.name == ("DTCM" if fits_dtcm else region)
+
+
+@pytest.mark.parametrize(
+    ("units", "optimize", "places"),
+    [
+        (16, "speed", "code in ITCM, weights in DTCM"),
+        (160, "speed", "code in ITCM, weights in OCRAM2"),
+        (520, "speed", "code in ITCM, weights in FLASH"),
+        (16, "ram", "code in FLASH, weights in FLASH"),
+    ],
+)
+def test_code_and_weights_go_to_the_fastest_ram_that_holds_them(tmp_path, units, optimize, places):
+    net = GraphBuilder()
+    net.dense(net.input((1, 1024)), units)
+    path = net.save(tmp_path / "dense.tflite")
+    result = boardless.check(path, board="teensy41", os="zephyr", optimize=optimize, samples=2)
+    assert (result.passed, result.max_abs_diff) == (True, 0)
+    assert any(places in note for note in result.notes), result.notes
 
 
 def test_a_model_too_large_for_the_board_gets_its_true_figure(tmp_path):

@@ -40,3 +40,14 @@ else()
     COMPILE_OPTIONS "-include;bl_interface.h;-include;bl_placement.h"
   )
 endif()
+
+if(CONFIG_BOARDLESS_COPY_TO_RAM)
+  zephyr_library_sources(src/weights.c)
+  set_source_files_properties(${BOARDLESS_GENERATED}/model.c PROPERTIES
+    COMPILE_OPTIONS "-include;bl_weight_placement.h"
+  )
+  # The sort keys put the sizes before the script that tests them.
+  zephyr_linker_sources(ITCM_SECTION SORT_KEY boardless_0 ${BOARDLESS_GENERATED}/bl_footprint.h)
+  zephyr_linker_sources(ITCM_SECTION SORT_KEY boardless_1 linker/code.ld)
+  zephyr_linker_sources(SECTIONS linker/weights.ld)
+endif()

@@ -55,9 +55,9 @@ class Constants:
                 items = [f"{value:#010x}" for value in values.ravel().tolist()]
             else:
                 items = [str(int(value)) for value in values.ravel().tolist()]
-            self.nbytes += values.nbytes
+            self.nbytes += -(-max(values.nbytes, values.itemsize) // 4) * 4
             self.arrays.append(
-                f"static const {c_type(values.dtype)} {self._new_name(key, hint)}[] BL_ALIGNED = "
+                f"static const {c_type(values.dtype)} {self._new_name(key, hint)}[] BL_WEIGHTS = "
                 f"{{\n{_lines(items or ['0'], VALUES_PER_LINE[values.itemsize])}}};"
             )
         return self._names[key]

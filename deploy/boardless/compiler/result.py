@@ -71,7 +71,7 @@ class CompiledModel:
     layers: tuple[Layer, ...]
     blocks: tuple[ArenaBlock, ...]
     constant_bytes: int
-    """Weights and tables, which the linker may put in flash or in fast RAM."""
+    """Weights and tables with their padding, which the linker may put in flash or in fast RAM."""
 
     def write(self, directory: Path) -> None:
         directory.mkdir(parents=True, exist_ok=True)

@@ -44,6 +44,13 @@ class BuildRequest:
     """Run code and read weights from flash even where fast RAM has room for them."""
 
 
+def kept_in_flash(save_ram: bool, pipeline: Pipeline | None) -> list[str]:
+    """Which of "code" and "weights" are not to be copied to fast RAM."""
+    if save_ram:
+        return ["code", "weights"]
+    return ["weights"] if pipeline and pipeline.weights_in_flash else []
+
+
 @dataclass(frozen=True)
 class Firmware:
     elf: Path

@@ -15,7 +15,7 @@ from boardless.firmware.bare.link import IMAGE, STACK_BYTES, TEMPLATES, link_ima
 from boardless.firmware.bare.toolchain import Toolchain, run_tool
 from boardless.firmware.bare.xtensa_toolchain import find_xtensa_toolchain
 from boardless.firmware.fit import place
-from boardless.firmware.image import BuildRequest, Firmware
+from boardless.firmware.image import BuildRequest, Firmware, kept_in_flash
 from boardless.firmware.sources import LAYER_HOOK_FLAG, engine_sources, runtime_files
 
 _HERE = Path(__file__).parent
@@ -51,8 +51,7 @@ def build_firmware(request: BuildRequest) -> Firmware:
     files = {**headers, _ENGINE: platform.pop(_ENGINE), **engine.files}
     scripts = (path.read_text(encoding="utf-8") for path in sorted(TEMPLATES.iterdir()))
     key = [*_flatten(platform), *_flatten(files), *scripts, f"{board.regions} {STACK_BYTES}"]
-    in_flash = ["code", "weights"] if request.save_ram else []
-    in_flash += ["weights"] if request.pipeline and request.pipeline.weights_in_flash else []
+    in_flash = kept_in_flash(request.save_ram, request.pipeline)
     key += [*in_flash, toolchain.description, *_FLAGS, board.core, board.fpu]
     # The identifier leaves out the tools' paths, so that it is the same on another machine.
     build_id = int(content_key(key)[:8], 16) | 1

@@ -29,7 +29,7 @@ def main(argv: list[str] | None = None) -> int:
         if args.engine == "compiled":
             compiled = compile_graph(source.graph, options) if source.data else empty_model()
         pipeline = source.recipe.pipeline() if source.recipe else None
-        generate(source.graph, compiled, pipeline).write(args.folder)
+        generate(source.graph, compiled, pipeline, args.optimize == "ram").write(args.folder)
     except BoardlessError as error:
         print(error, file=sys.stderr)
         return error.exit_code

@@ -53,7 +53,9 @@ class ZephyrBuild:
         self.request, self.options = request, options
         self.configuration = _configure(request, options)
         compiled = request.compiled if request.engine == "compiled" else None
-        self.generated: Generated = generate(request.graph, compiled, request.pipeline)
+        self.generated: Generated = generate(
+            request.graph, compiled, request.pipeline, request.save_ram
+        )
         sources = (part for entry in sorted(self.generated.files.items()) for part in entry)
         # ninja knows the files that it read, but not of one that has been added since.
         own_files = sorted(map(str, options.application.rglob("*"))) if options.application else []

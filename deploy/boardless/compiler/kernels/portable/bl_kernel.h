@@ -8,7 +8,12 @@
 /* One copy of a kernel serves all the layers that call it. */
 #define BL_KERNEL static __attribute__((noinline, unused))
 #define BL_INLINE static inline __attribute__((always_inline, unused))
-#define BL_ALIGNED __attribute__((aligned(4)))
+
+/* A build that copies the weights to faster memory gives their section here. */
+#ifndef BL_WEIGHT_ATTRIBUTES
+#define BL_WEIGHT_ATTRIBUTES
+#endif
+#define BL_WEIGHTS __attribute__((aligned(4))) BL_WEIGHT_ATTRIBUTES
 
 /* Keeps a loop as it is written, where unrolling would only cost flash. */
 #define BL_ROLLED _Pragma("GCC unroll 1")
