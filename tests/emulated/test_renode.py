@@ -14,16 +14,14 @@ import pytest
 from support.firmware import BOARDS, available_board
 from support.host import assert_same_outputs, random_inputs, run_tflm
 from support.models import GraphBuilder, small_cnn
-from support.tools import require
+from support.renode import renode_test, require_renode
 
 from boardless.compiler import CompileOptions, compile_graph
 from boardless.errors import TargetError, ToolError
 from boardless.firmware import BuildRequest, Pipeline
 from boardless.firmware.bare import build_firmware
 from boardless.graph.model import Tensor
-from boardless.resources import renode_dir
 from boardless.targets import board_for_emulator, open_target
-from boardless.targets.renode.install import HOW_TO_GET, find_renode
 from boardless.targets.renode.machine import platform_of
 
 PROGRAMS = Path(__file__).with_name("renode_programs")
@@ -32,9 +30,7 @@ needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="It reads Linux'
 
 @pytest.fixture(autouse=True)
 def renode():
-    found = find_renode()
-    require("renode", found, HOW_TO_GET)
-    return found
+    return require_renode()
 
 
 def build(graph, board, pipeline=None):
@@ -188,20 +184,12 @@ def test_renode_quits_when_its_host_is_killed(tmp_path):
     assert_group_ends(int(done.stdout))
 
 
-def renode_test(renode, suite, folder, **variables):
-    require("renode", renode.test_command, "This Renode has no renode-test beside it.")
-    options = [word for item in variables.items() for word in ("--variable", "{}:{}".format(*item))]
-    command = [*renode.test_command, renode_dir() / "robot" / suite, "-r", folder, *options]
-    done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True)
-    return done.returncode, (done.stdout + done.stderr).decode(errors="replace")
-
-
-def test_the_platform_suite_passes(renode, tmp_path):
-    status, output = renode_test(renode, "platforms.robot", tmp_path)
+def test_the_platform_suite_passes(tmp_path):
+    status, output = renode_test("platforms.robot", tmp_path)
     assert status == 0 and "Tests finished successfully" in output, output
 
 
-def inference_suite(renode, folder, board, error=0):
+def inference_suite(folder, board, error=0):
     graph = small_cnn().graph()
     inputs = random_inputs(graph, samples=3)
     expected = run_tflm(graph, inputs)[0]
@@ -212,16 +200,16 @@ def inference_suite(renode, folder, board, error=0):
     elf = folder / "my image.elf"
     elf.write_bytes(build(graph, board).elf.read_bytes())
     return renode_test(
-        renode, "inference.robot", folder, BOARD=board, ELF=elf, MAX_INSTRUCTIONS=10**7, **files
+        "inference.robot", folder, BOARD=board, ELF=elf, MAX_INSTRUCTIONS=10**7, **files
     )
 
 
 @pytest.mark.parametrize("board", BOARDS)
-def test_the_inference_suite_passes(renode, tmp_path, board):
-    status, output = inference_suite(renode, tmp_path, board)
+def test_the_inference_suite_passes(tmp_path, board):
+    status, output = inference_suite(tmp_path, board)
     assert status == 0 and "Tests finished successfully" in output, output
 
 
-def test_the_inference_suite_fails_on_one_wrong_bit(renode, tmp_path):
-    status, output = inference_suite(renode, tmp_path, "nucleo_f411re", error=1)
+def test_the_inference_suite_fails_on_one_wrong_bit(tmp_path):
+    status, output = inference_suite(tmp_path, "nucleo_f411re", error=1)
     assert status != 0 and "Sample 2 gave" in output, output
