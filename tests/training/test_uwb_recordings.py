@@ -36,11 +36,13 @@ def write(folder, name, content):
         ("7/child/a.csv", "# radar 2\n" + csv(separator="\t", cell="{:.6e}")),
         ("7/child/a.csv", csv([range(53)], cell="bin {}") + csv()),
         ("7/child/a.csv", csv([range(53)]) + csv()),
+        ("7/child/a.csv", csv([range(1, 54)]) + csv()),
+        ("7/child/a.csv", csv([["", *range(53)], *([n, *row] for n, row in enumerate(SCANS))])),
         ("7/child/a.npy", SCANS.astype(float)),
         ("all.npz", {}),
         ("all.npz", {"labels": [1]}),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_every_way_of_saving_reads_the_same(tmp_path, name, content):
     write(tmp_path, name, content)
@@ -62,8 +64,8 @@ def test_a_long_recording_in_a_zip_is_cut_into_windows(tmp_path):
     [
         ("notes.txt", "", "no radar recordings"),
         ("a/dog/a.csv", csv(), "named for a class"),
-        ("a/child/a.csv", "", "shape"),
-        ("a/child/a.csv", csv() + "1,2\n", "scan 201 has 2 values"),
+        ("a/child/a.csv", "", "holds no numbers"),
+        ("a/child/a.csv", csv() + "1,2\n", "row 201: it has 2 values"),
         ("a/child/a.npy", SCANS.T, r"\(53, 200\)"),
         ("a/child/a.npy", SCANS / 4000, "run from 0 to"),
         ("a/child/a.npy", SCANS * 100.0, "16-bit counts"),

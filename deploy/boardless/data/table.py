@@ -96,7 +96,8 @@ class Table:
         return values.reshape(len(self.rows), len(columns))
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path, samples_may_count: bool = True) -> Table:
+    """Unless `samples_may_count`, a first row that counts up from 0 or 1 is a header."""
     text = read_text(path).translate(_TIDY).rstrip("\0")
     if "\0" in text:
         raise InputError(
@@ -124,7 +125,8 @@ def read_table(path: Path) -> Table:
 
     header = None
     for number, row in list(rows.items()):
-        if not _is_heading(row, width, path, number, rows):
+        numbers_columns = not (samples_may_count or header) and _counts_up(row)
+        if not numbers_columns and not _is_heading(row, width, path, number, rows):
             break
         del rows[number]
         # Keep the names if a row of units follows them.
@@ -149,6 +151,10 @@ def read_table(path: Path) -> Table:
 
 def _is_value(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in (_NUMBER, _GROUPED, _NOT_FINITE))
+
+
+def _counts_up(row: list[str]) -> bool:
+    return any(row == [str(first + n) for n in range(len(row))] for first in (0, 1))
 
 
 def _is_comment(line: str) -> bool:

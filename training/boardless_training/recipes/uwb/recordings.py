@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import re
 import zipfile
 import zlib
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from boardless.data.table import read_table
 from boardless.errors import InputError
-from boardless.files import read_text
 from boardless_training.folders import data_files
 
 from .spectrum import RANGE_BINS, SCANS, Array
@@ -97,28 +95,11 @@ def _read_single(path: Path) -> Recordings:
 
 
 def _read_csv(path: Path) -> Array:
-    lines = [line for line in read_text(path).replace('"', "").splitlines() if line.strip(" ,;\t")]
-    rows = [_cells(line) for line in lines if not line.lstrip().startswith(("#", "sep="))]
-    if rows and _is_heading(rows[0], len(rows)):
-        rows = rows[1:]
-    for number, row in enumerate(rows, 1):
-        if len(row) != len(rows[0]):
-            raise ValueError(f"scan {number} has {len(row)} values and the first {len(rows[0])}")
-    return np.array(rows, np.float64)
-
-
-def _cells(line: str) -> list[str]:
-    if ";" in line:  # Where the semicolon separates, the comma is the decimal mark.
-        line = line.replace(",", ".").replace(";", ",")
-    cells = line.strip().rstrip(",").split("," if "," in line else None)
-    return [cell.strip() for cell in cells]
-
-
-def _is_heading(row: Sequence[str], rows: int) -> bool:
-    numbered = [str(i) for i in range(len(row) + 1)]
-    if rows > SCANS and list(row) in (numbered[:-1], numbered[1:]):
-        return True
-    return not any(re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", cell.lower()) for cell in row)
+    table = read_table(path, samples_may_count=False)
+    # pandas puts its row numbers in a first column with no name.
+    has_index = table.width == RANGE_BINS + 1 and table.columns_named([""]) == [0]
+    remarks = table.text_columns()
+    return table.numbers([n for n in range(has_index, table.width) if n not in remarks])
 
 
 def _counts(values: Array, name: str) -> Array:
