@@ -73,9 +73,6 @@ class Lowering:
         )
         self.program.views[tensor] = (source, offset)
 
-    def is_word_aligned(self, tensor: Tensor) -> bool:
-        return self.program.storage(tensor)[1] % 4 == 0
-
     def sole_consumer(self, tensor: Tensor) -> Operator | None:
         """The one operator that needs `tensor`, which fusion may then leave out."""
         readers = self._consumers.get(tensor, [])
