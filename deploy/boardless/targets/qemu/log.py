@@ -14,6 +14,8 @@ from boardless.profile import Block
 
 LOG_ITEMS = "in_asm,exec,nochain"
 _INSTRUCTION = re.compile(rb"0x([0-9a-f]+):")
+_RUN = re.compile(rb"Trace .*\[[0-9a-f]+/([0-9a-f]+)/")
+_UNLISTED = 0xFFFF_FFFF
 
 
 class BlockLog:
@@ -50,13 +52,13 @@ class BlockLog:
             self._listed = []
         elif line.startswith(b"Stopped execution") and self._trace:
             self._trace.pop()
-        elif line.startswith(b"Trace") and self._listed:
-            self._numbers[line] = len(self._extents)
-            self._trace.append(len(self._extents))
-            self._extents.append((self._listed[0], self._listed[-1]))
+        elif run := _RUN.match(line):
+            if self._listed[:1] == [int(run[1], 16)]:
+                self._numbers[line] = len(self._extents)
+                self._extents.append((self._listed[0], self._listed[-1]))
+            # The runner is still going when the log is turned off, which can cut a listing short.
+            self._trace.append(self._numbers.get(line, _UNLISTED))
             self._listed = []
-        elif line.startswith(b"Trace") and any(it[0] == self._hook for it in self._extents):
-            raise _unreadable("a block ran that was never listed")
 
     def counts(self) -> dict[int, Counter[Block]]:
         trace = np.array(self._trace, np.int64)
@@ -69,6 +71,8 @@ class BlockLog:
         period = len(layers) + (not is_recipe)
         if len(calls) < 2 or (len(calls) - 1 - is_recipe) % period:
             raise _unreadable(f"{len(calls)} calls of the layer hook do not match the layers")
+        if _UNLISTED in trace[calls[0] : calls[-1]]:
+            raise _unreadable("a block ran that was never listed")
         counts: dict[int, Counter[Block]] = {}
         for position in range(len(calls) - 1):
             run = trace[calls[position] : calls[position + 1] + 1]
