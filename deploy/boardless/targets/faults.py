@@ -31,6 +31,8 @@ _XTENSA_CAUSES = {
 def describe_fault(board: Board, cause: int, address: int) -> str:
     """`cause` is CFSR on Arm and EXCCAUSE on Xtensa."""
     if not board.is_arm:
+        if cause == 0 and board.fpu == "none":
+            return "it met an illegal instruction (floats without an FPU need --compiler clang)"
         known = (text for causes, text in _XTENSA_CAUSES.items() if cause in causes)
         return next(known, f"it took exception {cause}").format(address)
     text = next((text for mask, text in _ARM_CAUSES.items() if cause & mask), "it took a fault")

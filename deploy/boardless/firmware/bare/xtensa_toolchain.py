@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import shutil
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -30,6 +31,10 @@ _FEATURES = (
 def find_xtensa_toolchain(board: Board, name: str | None) -> Toolchain:
     if name not in (None, "gcc", "clang"):
         raise InputError(f"{name} cannot compile for {board.name}.", "Choose gcc or clang.")
+    if name is None and board.fpu == "none":
+        # GCC for this chip always uses the FPU, so it serves only code without floats.
+        with suppress(ToolError):
+            return _clang(board)
     gcc = None if name == "clang" else _find_gcc()
     if gcc:
         return _gcc(gcc)
@@ -52,12 +57,15 @@ def _gcc(gcc: str) -> Toolchain:
     path = Path(gcc)
 
     def libraries() -> list[str]:
-        found = (run_tool((gcc, f"-print-file-name={it}")).strip() for it in ("libm.a", "libgcc.a"))
+        # picolibc keeps its mathematics in libc.a.
+        names = ("libm.a", "libc.a", "libgcc.a")
+        found = (run_tool((gcc, f"-print-file-name={name}")).strip() for name in names)
         return [library for library in found if Path(library).is_absolute()]
 
     return Toolchain(
         f"{path.stem} {run_tool((gcc, '-dumpversion')).strip()}",
-        (gcc, "-mlongcalls", "-ffunction-sections"),
+        # GCC's trap is a BREAK, which does nothing while interrupts are masked.
+        (gcc, "-mlongcalls", "-ffunction-sections", "-D__builtin_trap=__builtin_abort"),
         (str(path.with_name(path.name.replace("-gcc", "-ld"))),),
         libraries,
     )

@@ -11,6 +11,7 @@
 #define PROTOCOL_VERSION 1u
 #define ARENA_PAINT 0xA5
 #define STACK_PAINT 0xC5AC5AC5u
+#define STACK_FLOOR_WORDS 32
 #define WHOLE_OUTPUT 0xFFFFFFFFu
 #define NEVER_RAN INT32_MIN
 
@@ -210,8 +211,11 @@ static void serve(void) {
 }
 
 void bl_runner_report_fault(uint32_t pc, uint32_t cause, uint32_t address) {
-    const bool overflowed =
-        bl_current_layer != BL_NO_LAYER && *bl_port_stack_limit() != STACK_PAINT;
+    /* A frame need not write all of its words, so the lowest alone could still be painted. */
+    bool overflowed = false;
+    for (uint32_t i = 0; i < STACK_FLOOR_WORDS && bl_current_layer != BL_NO_LAYER; i++) {
+        overflowed |= bl_port_stack_limit()[i] != STACK_PAINT;
+    }
     const uint32_t report[] = {bl_current_layer, pc, cause, address, overflowed};
     bl_wire_begin_reply(STATUS_FAULT, request.sequence);
     bl_wire_send(report, sizeof report);

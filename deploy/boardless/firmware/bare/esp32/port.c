@@ -82,7 +82,7 @@ void bl_fault(uint32_t pc, uint32_t cause, uint32_t address) {
     }
 }
 
-/* clang compiles a trap as a call to this. */
+/* A trap is compiled as a call to this. */
 void abort(void) {
     for (;;) {
         __asm__ volatile(".byte 0, 0, 0"); /* ILL */
