@@ -1,17 +1,20 @@
-"""How the networks learn: augmented windows, and the small network as the large one's teacher."""
+"""How the networks learn: augmented windows, and a few small networks as teachers."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import keras
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import log_softmax, softmax
 
-from boardless_training import loop, metrics
+from boardless_training import loop
 from boardless_training.run import TrainingRun
 
 from . import networks
+from .networks import TRAINING_LABELS
 from .normalise import LABELS, SAMPLE_RATE_HZ, WINDOW, network_input
 from .records import Stretch, windows
 
@@ -21,12 +24,38 @@ _TEACHER_SHARE = 0.7
 
 
 def learn(
+    run: TrainingRun, network: str, training: Sequence[Stretch], validation: Sequence[Stretch]
+) -> keras.Model:
+    """The teachers, each from its own start, and then `network` from their mean opinion."""
+    epochs = run.settings["epochs"]
+    teacher_epochs = epochs * run.settings["teacher_epoch_ratio"]
+    teachers = [
+        _fit(
+            replace(run, seed=(run.seed + number) % 2**32),
+            "small",
+            f"teacher{number}",
+            teacher_epochs,
+            training,
+            validation,
+        )
+        for number in range(1, run.settings["teachers"] + 1)
+    ]
+    model = _fit(run, network, network, epochs, training, validation, teachers)
+    # All of the favour left in raises too many false alarms. With none the model would be
+    # calibrated, but F1 is highest when a rare class wins somewhat below even odds.
+    bias = model.get_layer("logits").bias
+    bias.assign(bias.numpy() - 0.5 * _favour(training))
+    return model
+
+
+def _fit(
     run: TrainingRun,
     network: str,
+    stage: str,
     epochs: int,
     training: Sequence[Stretch],
     validation: Sequence[Stretch],
-    teacher: keras.Model | None = None,
+    teachers: Sequence[keras.Model] = (),
 ) -> keras.Model:
     keras.utils.set_random_seed(run.seed)
     batch_size = _BATCH_SIZES[network]
@@ -44,38 +73,35 @@ def learn(
         for _ in range(steps):
             drawn = [training[i] for i in rng.choice(len(training), batch_size, p=chances)]
             inputs = training_input(np.stack([_augmented(s.samples, rng) for s in drawn]))
-            targets = np.eye(len(LABELS), dtype=np.float32)[[s.label for s in drawn]]
-            if teacher is not None:
-                # A record's label is wrong for some of its windows; the teacher's opinion is not
+            targets = np.eye(len(TRAINING_LABELS), dtype=np.float32)[[s.label for s in drawn]]
+            if teachers:
+                # A record's label is wrong for some of its windows; the teachers' opinion is not
                 # tied to the record.
-                opinion = np.asarray(keras.ops.softmax(teacher.predict_on_batch(inputs)))
+                logits = [teacher.predict_on_batch(inputs) for teacher in teachers]
+                opinion = softmax(np.mean(logits, axis=0), axis=1)
                 targets += _TEACHER_SHARE * (opinion - targets)
             yield inputs, targets
 
     held_out, truth = windows(validation)
     inputs = training_input(held_out)
 
-    def macro_f1(candidate: keras.Model) -> float:
-        predicted = loop.predict(candidate, inputs).argmax(axis=1)
-        return float(metrics.classification(truth, predicted, LABELS)["macro_f1"])
+    def likelihood(candidate: keras.Model) -> float:
+        """Of the true class, as a geometric mean. F1 on so few noisy records would pick by luck."""
+        logits = (loop.predict(candidate, inputs) - _favour(training))[:, : len(LABELS)]
+        return float(np.exp(log_softmax(logits, axis=1)[np.arange(len(truth)), truth].mean()))
 
-    loop.fit(run, model, batches, macro_f1, epochs, stage=network)
+    loop.fit(run, model, batches, likelihood, epochs, stage)
     return model
 
 
-def temper_rare_classes(model: keras.Model, training: Sequence[Stretch]) -> None:
-    """Undo half of the favour that drawing gave the rare classes.
-
-    All of it left in raises too many false alarms. With none the model would be calibrated, but
-    F1 is highest when a rare class wins somewhat below even odds.
-    """
+def _favour(training: Sequence[Stretch]) -> NDArray[np.float64]:
+    """What drawing the rare classes more often adds to each class's logit."""
     labels = [stretch.label for stretch in training]
     lengths = np.array([len(stretch.samples) for stretch in training])
-    drawn = np.bincount(labels, _chances(training), len(LABELS))
-    natural = np.bincount(labels, lengths / lengths.sum(), len(LABELS))
-    favour = np.log(np.maximum(drawn, 1e-9) / np.maximum(natural, 1e-9))
-    bias = model.get_layer("logits").bias
-    bias.assign(bias.numpy() - 0.5 * favour)
+    drawn = np.bincount(labels, _chances(training), len(TRAINING_LABELS))
+    natural = np.bincount(labels, lengths / lengths.sum(), len(TRAINING_LABELS))
+    favour: NDArray[np.float64] = np.log(np.maximum(drawn, 1e-9) / np.maximum(natural, 1e-9))
+    return favour
 
 
 def training_input(raw: NDArray[np.int16]) -> NDArray[np.float32]:

@@ -14,6 +14,8 @@ from .normalise import LABELS, WINDOW
 
 TRAINING_WINDOW = WINDOW - 1
 """A length that every layer can halve and fold."""
+TRAINING_LABELS = (*LABELS, "other rhythm")
+"""The last gives training more records and sharper features. Deployment drops its output."""
 
 
 class _Layers:
@@ -81,7 +83,7 @@ def for_training(network: str) -> keras.Model:
     inputs = keras.Input((TRAINING_WINDOW, 1))
     features = FEATURES[network](_Layers(for_training=True), inputs)
     mean = layers.GlobalAveragePooling1D(dtype="float32")(features)
-    model = keras.Model(inputs, layers.Dense(len(LABELS), name="logits")(mean))
+    model = keras.Model(inputs, layers.Dense(len(TRAINING_LABELS), name="logits")(mean))
     for layer in model.layers:
         # Residual branches that start small let a deep network learn from the first step.
         if layer.name.startswith("block") and layer.name.endswith("_b"):
@@ -96,6 +98,7 @@ def for_deployment(network: str, trained: keras.Model) -> keras.Model:
     logits = layers.Dense(len(LABELS), name="logits")(layers.Flatten()(features))
     model = keras.Model(inputs, logits, name=f"ecg_{network}")
     *body, kernel, bias = trained.get_weights()
+    kernel, bias = kernel[:, : len(LABELS)], bias[: len(LABELS)]
     positions = features.shape[1]
     model.set_weights([*body, np.tile(kernel / positions, (positions, 1)), bias])
     return model

@@ -20,9 +20,10 @@ from boardless_training.folders import data_files
 
 from .normalise import SAMPLE_RATE_HZ, WINDOW
 
-NORMAL, ARRHYTHMIA, NOISE = range(3)
+NORMAL, ARRHYTHMIA, NOISE, OTHER = range(4)
+"""OTHER is CinC's "other rhythm", which networks learn from but never answer."""
 
-_CINC_CLASSES = {"N": NORMAL, "A": ARRHYTHMIA, "~": NOISE, "O": None}
+_CINC_CLASSES = {"N": NORMAL, "A": ARRHYTHMIA, "~": NOISE, "O": OTHER}
 _RHYTHMS = {"(N": NORMAL, "(AFIB": ARRHYTHMIA, "(AFL": ARRHYTHMIA, "(NOISE": NOISE}
 # Icentia11k's p00012_s03 and CPSC 2021's data_21_7 are segments of one patient.
 _PATIENT = re.compile(r"(p\d+)_s\d+|(data_\d+)_\d+")
@@ -59,7 +60,7 @@ class Recordings:
     credit: str
 
 
-def load(path: Path, lead: int = 0) -> Recordings:
+def load(path: Path, lead: int = 0, with_other: bool = False) -> Recordings:
     """Read a folder or a zip file in either layout."""
     with data_files(path) as files:
         headers = [file for file in files if file.suffix == ".hea"]
@@ -70,8 +71,11 @@ def load(path: Path, lead: int = 0) -> Recordings:
                 "Give a folder or zip file of WFDB records with rhythm annotations (.atr),",
                 "or one in the CinC 2017 layout (.mat, .hea and REFERENCE.csv).",
             )
-        found = _load_cinc(headers, references) if references else _load_wfdb(headers, lead)
-    if not found.stretches:
+        if references:
+            found = _load_cinc(headers, references, with_other)
+        else:
+            found = _load_wfdb(headers, lead)
+    if all(stretch.label == OTHER for stretch in found.stretches):
         raise InputError(
             f"{path} has no labelled stretch of {WINDOW / SAMPLE_RATE_HZ:.1f} s or more.",
             *found.notes,
@@ -96,13 +100,13 @@ def resample(microvolts: NDArray[Any], rate_hz: float) -> NDArray[np.int16]:
     return result
 
 
-def _load_cinc(headers: list[Path], references: list[Path]) -> Recordings:
-    classes: dict[str, int | None] = {}
+def _load_cinc(headers: list[Path], references: list[Path], with_other: bool) -> Recordings:
+    classes: dict[str, int] = {}
     # REFERENCE-v3.csv corrects the earlier labels, so later versions are read last.
     for reference in sorted(references, key=lambda file: file.stem):
         classes |= _read_reference(reference)
     by_name = {header.stem: header for header in headers}
-    labelled = {name: label for name, label in classes.items() if label is not None}
+    labelled = {name: label for name, label in classes.items() if with_other or label != OTHER}
     stretches = [
         Stretch(name, label, _read_cinc_record(by_name[name]))
         for name, label in sorted(labelled.items())
@@ -118,15 +122,15 @@ def _load_cinc(headers: list[Path], references: list[Path]) -> Recordings:
     return Recordings(usable, _notes(left_out), _CINC_CREDIT)
 
 
-def _read_reference(path: Path) -> dict[str, int | None]:
-    classes: dict[str, int | None] = {}
+def _read_reference(path: Path) -> dict[str, int]:
+    classes: dict[str, int] = {}
     lines = read_text(path).replace(";", ",").replace("\t", ",").splitlines()
     for number, row in enumerate(csv.reader(lines, skipinitialspace=True), 1):
         cells = [cell.strip() for cell in row]
         if not any(cells):
             continue
-        if len(cells) >= 2 and cells[1] in _CINC_CLASSES:
-            classes[cells[0].rpartition("/")[2]] = _CINC_CLASSES[cells[1]]
+        if len(cells) >= 2 and cells[1].upper() in _CINC_CLASSES:
+            classes[cells[0].rpartition("/")[2]] = _CINC_CLASSES[cells[1].upper()]
         elif number > 1 or any(character.isdigit() for character in cells[0]):
             raise InputError(
                 f"{path.name}, line {number}: cannot read {','.join(row)[:60]!r}.",

@@ -25,17 +25,17 @@ def train(run: TrainingRun) -> Trained:
     network = run.settings["network"]
     if network not in networks.FEATURES:
         raise InputError(f"There is no network {network!r}.", "Choose paper or small.")
-    found = records.load(run.require_data(_DATA), run.settings["lead"])
-    split = split_groups(_strata(found.stretches))
-    training, validation = (_within(found.stretches, split[n]) for n in ("train", "validation"))
+    if run.settings["teachers"] > 0 and run.settings["teacher_epoch_ratio"] < 1:
+        raise InputError("teacher_epoch_ratio is below 1.", "To do without them, set teachers=0.")
+    found = records.load(run.require_data(_DATA), run.settings["lead"], with_other=True)
+    other = [stretch for stretch in found.stretches if stretch.label == records.OTHER]
+    scored = [stretch for stretch in found.stretches if stretch.label != records.OTHER]
+    split = split_groups(_strata(scored))
+    training, validation = (_within(scored, split[name]) for name in ("train", "validation"))
+    training += other
     for note in [*found.notes, _census(training)]:
         run.log(note)
-    teacher = None
-    epochs, ratio = run.settings["epochs"], run.settings["teacher_epoch_ratio"]
-    if network != "small" and ratio > 0:
-        teacher = learning.learn(run, "small", epochs * ratio, training, validation)
-    trained = learning.learn(run, network, epochs, training, validation, teacher)
-    learning.temper_rare_classes(trained, training)
+    trained = learning.learn(run, network, training, validation)
     return Trained(
         data=" ".join([found.credit, *found.notes, _census(training)]),
         model=networks.for_deployment(network, trained),
@@ -86,7 +86,8 @@ def _census(training: list[records.Stretch]) -> str:
     counts = Counter[int]()
     for stretch in training:
         counts[stretch.label] += stretch.window_count
-    return f"Training windows: {', '.join(f'{counts[i]:,} {n}' for i, n in enumerate(LABELS))}."
+    names = enumerate(networks.TRAINING_LABELS)
+    return f"Training windows: {', '.join(f'{counts[i]:,} {name}' for i, name in names)}."
 
 
 def _calibration(training: list[records.Stretch], rng: np.random.Generator) -> Array:
