@@ -36,6 +36,8 @@ COMMANDS = {
     "train": "train a recipe",
     "evaluate": "score a recipe's float and deployed models",
 }
+# Unlisted, since only the Zephyr module's CMake calls it.
+_INTERNAL_COMMANDS = {"_zephyr_sources": "write the sources for a plain `west build`"}
 
 _EXIT_STATUS = (
     "exit status: 0 all passed; 1 a mismatch, a crash, a broken budget or no fit;\n"
@@ -75,13 +77,13 @@ def _dispatch(arguments: list[str]) -> int:
         overview.print_help(sys.stderr)
         return InputError.exit_code
     name, *rest = arguments
-    if name not in COMMANDS:
+    summary = (COMMANDS | _INTERNAL_COMMANDS).get(name)
+    if summary is None:
         raise InputError(
             f"There is no command {name!r}.{did_you_mean(name, COMMANDS)}",
             "`boardless --help` lists the commands.",
         )
     command = import_module(f"boardless.cli.{name}")
-    summary = COMMANDS[name]
     # Abbreviations would break whenever a later release adds a flag with the same start.
     parser = argparse.ArgumentParser(
         prog=f"boardless {name}",

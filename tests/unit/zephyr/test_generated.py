@@ -9,7 +9,6 @@ from support.tools import require
 
 from boardless.errors import InputError, UnsupportedModelError
 from boardless.firmware import Pipeline
-from boardless.firmware.zephyr.__main__ import main
 from boardless.firmware.zephyr.generated import generate, synchronise
 from boardless.firmware.zephyr.resolver import Kernel, required_kernels
 from boardless.firmware.zephyr.tflm import operator_layers, tflm_sources
@@ -135,13 +134,13 @@ def test_writing_again_touches_only_what_changed_and_removes_only_its_own(tmp_pa
 
 
 @pytest.mark.parametrize("engine", ["compiled", "tflm"])
-def test_plain_west_can_generate_the_sample_and_learns_what_to_watch(engine, tmp_path, capsys):
+def test_plain_west_can_generate_the_sample_and_learns_what_to_watch(engine, tmp_path, cli):
     sample = zephyr_app_dir() / "models" / "sample.tflite"
-    assert main([f"--engine={engine}", "--", str(sample), str(tmp_path)]) == 0
-    assert capsys.readouterr().out.splitlines() == [sample.as_posix()]
+    status, out, _ = cli("_zephyr_sources", f"--engine={engine}", "--", sample, tmp_path)
+    assert (status, out.splitlines()) == (0, [sample.as_posix()])
     assert ("MODEL_ENGINE_TFLM" in (tmp_path / "model.h").read_text()) == (engine == "tflm")
 
 
-def test_plain_west_is_told_of_a_missing_model(tmp_path, capsys):
-    assert main([str(tmp_path / "absent.tflite"), str(tmp_path)]) == 2
-    assert "absent.tflite" in capsys.readouterr().err
+def test_plain_west_is_told_of_a_missing_model(tmp_path, cli):
+    status, _, err = cli("_zephyr_sources", tmp_path / "absent.tflite", tmp_path)
+    assert status == 2 and "absent.tflite" in err

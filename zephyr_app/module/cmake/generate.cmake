@@ -20,8 +20,27 @@ elseif(CONFIG_SOC_SERIES_ESP32)
   list(APPEND options --isa=xtensa)
 endif()
 
+# west often has a virtual environment of its own, and Boardless another.
 execute_process(
-  COMMAND ${PYTHON_EXECUTABLE} -m boardless.firmware.zephyr ${options}
+  COMMAND ${PYTHON_EXECUTABLE} -c "from boardless import __version__"
+  WORKING_DIRECTORY ${APPLICATION_SOURCE_DIR}
+  RESULT_VARIABLE not_importable
+  ERROR_QUIET
+)
+if(not_importable)
+  find_program(BOARDLESS_PROGRAM boardless)
+  if(NOT BOARDLESS_PROGRAM)
+    message(FATAL_ERROR "Boardless is neither in ${PYTHON_EXECUTABLE} nor on PATH. "
+                        "Install it with pip.")
+  endif()
+  message(STATUS "Found Boardless: ${BOARDLESS_PROGRAM}")
+  set(boardless ${BOARDLESS_PROGRAM})
+else()
+  set(boardless ${PYTHON_EXECUTABLE} -m boardless)
+endif()
+
+execute_process(
+  COMMAND ${boardless} _zephyr_sources ${options}
           -- ${CONFIG_BOARDLESS_MODEL} ${BOARDLESS_GENERATED}
   WORKING_DIRECTORY ${APPLICATION_SOURCE_DIR}
   RESULT_VARIABLE failed
@@ -30,9 +49,7 @@ execute_process(
   OUTPUT_STRIP_TRAILING_WHITESPACE
   ERROR_STRIP_TRAILING_WHITESPACE
 )
-if(failed AND remarks MATCHES "No module named")
-  message(FATAL_ERROR "${remarks}\nInstall the boardless package into ${PYTHON_EXECUTABLE}.")
-elseif(failed)
+if(failed)
   message(FATAL_ERROR "${remarks}")
 elseif(remarks)
   message(STATUS "Boardless: ${remarks}")

@@ -2,37 +2,33 @@
 
 from __future__ import annotations
 
-import argparse
 import sys
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from boardless.api.source import load_source
 from boardless.compiler import CompileOptions, compile_graph
-from boardless.errors import BoardlessError
 from boardless.firmware.zephyr.generated import generate
 from boardless.recipes import empty_model
 
 
-def main(argv: list[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="python -m boardless.firmware.zephyr")
+def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("model")
     parser.add_argument("folder", type=Path)
     parser.add_argument("--engine", choices=("compiled", "tflm"), default="compiled")
     parser.add_argument("--isa", default="portable")
     parser.add_argument("--dual-issue", action="store_true")
     parser.add_argument("--optimize", choices=("speed", "ram"), default="speed")
-    args = parser.parse_args(argv)
-    try:
-        source = load_source(args.model, engine=args.engine)
-        options = CompileOptions(isa=args.isa, dual_issue=args.dual_issue, optimize=args.optimize)
-        compiled = None
-        if args.engine == "compiled":
-            compiled = compile_graph(source.graph, options) if source.data else empty_model()
-        pipeline = source.recipe.pipeline() if source.recipe else None
-        generate(source.graph, compiled, pipeline, args.optimize == "ram").write(args.folder)
-    except BoardlessError as error:
-        print(error, file=sys.stderr)
-        return error.exit_code
+
+
+def run(args: Namespace) -> int:
+    source = load_source(args.model, engine=args.engine)
+    options = CompileOptions(isa=args.isa, dual_issue=args.dual_issue, optimize=args.optimize)
+    compiled = None
+    if args.engine == "compiled":
+        compiled = compile_graph(source.graph, options) if source.data else empty_model()
+    pipeline = source.recipe.pipeline() if source.recipe else None
+    generate(source.graph, compiled, pipeline, args.optimize == "ram").write(args.folder)
     for note in source.notes:
         print(note, file=sys.stderr)
     read = [Path(args.model), *Path(args.model).glob("model.*")]
@@ -42,7 +38,3 @@ def main(argv: list[str] | None = None) -> int:
         if path.is_file() and path.suffix != ".pyc":
             print(path.resolve().as_posix())
     return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())
