@@ -6,12 +6,13 @@ import dataclasses
 
 import numpy as np
 
-from boardless.graph.model import Graph, Operator, Tensor
+from boardless.graph.model import Graph, Operator, Quantization, Tensor
 from boardless.graph.schema import default_options
 from boardless_training.export.share import share_step_scales
 
 MAX_CONCATENATED = 10
 CLAMPS = {"RELU6": (0, 6), "RELU_0_TO_1": (0, 1), "RELU_N1_TO_1": (-1, 1)}
+FINEST_LOGIT_SCALE = 2**-24
 
 
 def mend(graph: Graph) -> bool:
@@ -24,6 +25,7 @@ def mend(graph: Graph) -> bool:
         _rescale_reversal,
         _clamp_by_range,
         _split_join,
+        _coarsen_logits,
     ):
         graph.operators = [new for old in graph.operators for new in step(graph, old)]
     _prune(graph)
@@ -112,6 +114,21 @@ def _split_join(graph: Graph, operator: Operator) -> list[Operator]:
         joins.append(dataclasses.replace(operator, inputs=[*first], outputs=[joined]))
         parts = [joined, *rest]
     return [*joins, dataclasses.replace(operator, inputs=[*parts])] if joins else [operator]
+
+
+def _coarsen_logits(graph: Graph, operator: Operator) -> list[Operator]:
+    """An untrained network's logits can be so near zero that every runtime's softmax aborts."""
+    if operator.kind != "SOFTMAX" or operator.outputs[0].dtype != np.int8:
+        return [operator]
+    source = operator.operand(0)
+    if source.scale >= FINEST_LOGIT_SCALE:
+        return [operator]
+    quantization = Quantization((FINEST_LOGIT_SCALE,), (source.zero_point,))
+    coarse = Tensor(f"{source.name}/coarse", source.shape, source.dtype, quantization)
+    return [
+        Operator("QUANTIZE", [source], [coarse]),
+        dataclasses.replace(operator, inputs=[coarse]),
+    ]
 
 
 def _prune(graph: Graph) -> None:
