@@ -125,6 +125,22 @@ def test_a_split_that_the_converter_left_in_float_is_mended():
     np.testing.assert_allclose(run_tflm(graph, inputs)[0], expected[0].astype(int), atol=1)
 
 
+def test_an_untrained_network_whose_logits_vanish_can_still_be_sized(export):
+    faint = keras.initializers.RandomNormal(stddev=1e-9)
+    model, data = chain((6,), layers.Dense(4, "softmax", kernel_initializer=faint)), samples(6)
+    assert_near_keras(export(model, data), model, data)
+
+
+def test_gelu_exports_and_is_checked_against_the_desktop_runtime(export):
+    report = export(
+        chain((9, 2), layers.Conv1D(5, 3, activation="gelu"), layers.Dense(3)), samples(9, 2)
+    )
+    assert report.outputs[0].snr_db > 30
+    assert boardless.check(report.path, samples=2).passed
+    (problem,) = diagnose(read_model(report.path), "tflm")
+    assert problem.operator.kind == "GELU" and "--engine compiled" in problem.fix
+
+
 def test_the_steps_of_a_loop_share_their_constants(export):
     model, sizes = chain((None, 3), layers.GRU(8)), []
     for steps in (4, 12):

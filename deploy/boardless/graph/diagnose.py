@@ -29,7 +29,8 @@ _EXPORT_AGAIN = f"The file may be damaged. Export it again with {_EXPORT}."
 _RESOURCES = ("VAR_HANDLE", "READ_VARIABLE", "ASSIGN_VARIABLE", "CALL_ONCE")
 _MOST_SHOWN = 40
 _KERAS_FIXES = {
-    "GELU": 'Use activation="swish" or "hard_swish" in place of GELU.',
+    "LOG_SOFTMAX": "End with softmax or with the logits, which rank alike, or use --engine tflm.",
+    "DIV": 'If it comes from softsign, use "tanh". Else multiply by keras.ops.rsqrt of the square.',
     **dict.fromkeys(
         ("EXP", "LOG"), 'If it comes from softplus, mish or exponential, use "swish" or "relu".'
     ),

@@ -16,12 +16,15 @@ TRANSPOSE TRANSPOSE_CONV UNIDIRECTIONAL_SEQUENCE_LSTM UNPACK VAR_HANDLE WHILE ZE
 """
 TFLM_OPERATORS = frozenset(_NAMES.split())
 
+FLOAT_ONLY = ("CEIL", "COS", "EXP", "FLOOR", "LOG", "NEG", "ROUND", "SIN", "SQRT", "SQUARE")
 MOST_JOINED = 10
 
 
 def tflm_refusal(operator: Operator) -> str | None:
     if operator.kind not in TFLM_OPERATORS:
         return "TFLM has no kernel for this operator"
+    if operator.kind in FLOAT_ONLY:
+        return "TFLM has only a float kernel for this operator"
     if operator.kind == "CONCATENATION" and len(operator.inputs) > MOST_JOINED:
         return f"it joins {len(operator.inputs)} tensors, and TFLM joins at most {MOST_JOINED}"
     if operator.kind == "STRIDED_SLICE" and any(t and len(t.shape) > 4 for t in operator.inputs):

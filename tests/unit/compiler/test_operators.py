@@ -19,10 +19,11 @@ from support.random_layers import LAYERS
 from boardless.compiler import compile_graph, unsupported_operators
 from boardless.compiler.registry import supported_operators
 from boardless.graph.reader import read_model
+from boardless.graph.writer import serialize
 from boardless.verify.interpreters import run_desktop
 
 INSTANCES = 24
-NOT_IN_TFLM = ("RELU_0_TO_1", "RELU_N1_TO_1")
+NOT_IN_TFLM = ("RELU_0_TO_1", "RELU_N1_TO_1", "GELU")
 EVERY_BYTE = np.arange(-128, 128, dtype=np.int8).reshape(1, 1, 256)
 
 
@@ -53,12 +54,18 @@ def test_every_input_byte_at_scales_from_tiny_to_huge(kind):
     assert_matches_tflm(net.graph(*outputs), inputs=[EVERY_BYTE] * len(outputs))
 
 
-@pytest.mark.parametrize("kind", NOT_IN_TFLM)
-def test_clamps_that_tflm_lacks_equal_the_desktop_runtime(kind):
+@pytest.mark.parametrize(
+    ("kind", "options"), [*((kind, {}) for kind in NOT_IN_TFLM), ("GELU", {"approximate": True})]
+)
+def test_activations_that_tflm_lacks_equal_the_desktop_runtime(kind, options):
     net = GraphBuilder()
-    net.op(kind, [net.input((1, 256), 0.021, 9)], scale=0.013, zero_point=-20)
-    outputs = run_compiled(compile_graph(net.graph()), [EVERY_BYTE])
-    assert_same_outputs(outputs, run_desktop(net.serialize(), [EVERY_BYTE]))
+    outputs = [
+        net.op(kind, [net.input((1, 256), scale, 9)], scale=0.62 * scale, zero_point=-20, **options)
+        for scale in np.geomspace(1e-4, 3, 40)
+    ]
+    graph, inputs = net.graph(*outputs), [EVERY_BYTE] * len(outputs)
+    expected = run_desktop(serialize(graph), inputs)
+    assert_same_outputs(run_compiled(compile_graph(graph), inputs), expected)
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 from support import traps
 from support.models import GraphBuilder, small_cnn
+from support.tools import require
 
 from boardless.errors import UnsupportedModelError
 from boardless.graph.diagnose import diagnose, require_runnable
 from boardless.graph.reader import parse_model, read_model
+from boardless.graph.tflm_operators import FLOAT_ONLY
+from boardless.verify.interpreters import run_tflm, tflm_absence
 
 
 def custom(net, x, code):
@@ -50,6 +53,17 @@ def test_each_engine_answers_for_its_own_operators():
     net.op("ADD_N", [x, x])
     assert diagnose(net.graph(), "tflm") == []
     assert [problem.layer for problem in diagnose(net.graph(), "compiled")] == [0]
+
+
+@pytest.mark.parametrize("kind", FLOAT_ONLY)
+def test_an_int8_layer_that_tflm_runs_only_in_float_is_refused_before_a_build(kind):
+    require("tflm", not tflm_absence(), "It has no wheel here.")
+    net = GraphBuilder()
+    net.op(kind, [net.input((1, 4))])
+    (problem,) = diagnose(net.graph(), "tflm")
+    assert "only a float kernel" in problem.cause
+    with pytest.raises(RuntimeError):
+        run_tflm(net.serialize(), [np.ones((1, 1, 4), np.int8)], False)
 
 
 def test_tflm_faults_that_we_repair_do_not_stop_a_build():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -69,14 +70,36 @@ def tabulate_leaky_relu(operator: Operator) -> Array:
     return _table(np.where(centred < 0, below, _ratio(source.scale, output).apply(centred)), output)
 
 
-@tabulates("ELU", note=TABLE)
-def tabulate_elu(operator: Operator) -> Array:
+def _tabulate_floats(operator: Operator, function: Callable[[Array], Array]) -> Array:
+    """For what the runtimes themselves tabulate, in single precision."""
     source, output, centred = _operands(operator)
     with np.errstate(over="ignore", invalid="ignore"):
-        real = (centred * source.scale).astype(np.float32)
-        below = np.exp(np.minimum(real, 0), dtype=np.float64).astype(np.float32) - np.float32(1)
-        steps = np.where(real < 0, below, real) * np.float32(1 / output.scale)
+        steps = function((centred * source.scale).astype(np.float32)) * np.float32(1 / output.scale)
     return _table(_round(np.nan_to_num(steps)), output)
+
+
+def _libm(function: Callable[[float], float], values: Array) -> Array:
+    """Rounded from double precision, since NumPy's single-precision forms vary by processor."""
+    return np.array([function(value) for value in values], np.float32)
+
+
+@tabulates("ELU", note=TABLE)
+def tabulate_elu(operator: Operator) -> Array:
+    return _tabulate_floats(
+        operator, lambda x: np.where(x < 0, _libm(math.exp, np.minimum(x, 0)) - 1, x)
+    )
+
+
+@tabulates("GELU", note=f"{TABLE}; the exact and the tanh form")
+def tabulate_gelu(operator: Operator) -> Array:
+    def by_erfc(x: Array) -> Array:
+        return np.asarray(0.5 * x * _libm(math.erfc, x * -math.sqrt(0.5)))
+
+    def by_tanh(x: Array) -> Array:
+        angle = math.sqrt(2 / math.pi) * (x + 0.044715 * x * x * x)
+        return np.asarray(0.5 * x * (1 + _libm(math.tanh, angle)))
+
+    return _tabulate_floats(operator, by_tanh if operator.options.get("approximate") else by_erfc)
 
 
 @tabulates("ABS", note=TABLE)
