@@ -18,12 +18,12 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="It reads /proc.
 
 
 def running_with(mark):
-    """The name of each process that inherited `mark` in its environment, by its id."""
+    """The command line of each process that inherited `mark` in its environment, by its id."""
     found = {}
     for folder in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
             if mark.encode() in (folder / "environ").read_bytes():
-                found[int(folder.name)] = (folder / "comm").read_text()
+                found[int(folder.name)] = (folder / "cmdline").read_bytes()
     return found
 
 
@@ -53,9 +53,12 @@ def test_nothing_is_left_running(tmp_path, send, number):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # A shell starts its background jobs with SIGINT ignored, and children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
-        assert wait_until(lambda: any("qemu" in name for name in running_with(mark).values()))
+        # The emulator itself, and not the QEMU that is briefly asked for its version.
+        assert wait_until(lambda: b"-semihosting" in b"".join(running_with(mark).values()))
         send(process.pid, number)
         errors = process.communicate(timeout=60)[1]
         assert (process.returncode, errors.splitlines()[-1]) == (130, "Interrupted.")
