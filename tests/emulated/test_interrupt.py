@@ -16,6 +16,9 @@ import boardless
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="It reads /proc.")
 
+# Words in a process's command line. The QEMU that is only asked for its version lacks the second.
+STARTING_A_WORKER, EMULATING = b"spawn_main", b"-semihosting"
+
 
 def running_with(mark):
     """The command line of each process that inherited `mark` in its environment, by its id."""
@@ -35,11 +38,15 @@ def wait_until(condition, seconds=180):
 
 
 @pytest.mark.parametrize(
-    ("send", "number"),
-    [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)],
-    ids=["ctrl-c", "kill"],
+    ("send", "number", "moment"),
+    [
+        (os.killpg, signal.SIGINT, EMULATING),
+        (os.killpg, signal.SIGINT, STARTING_A_WORKER),
+        (os.kill, signal.SIGTERM, EMULATING),
+    ],
+    ids=["ctrl-c", "early-ctrl-c", "kill"],
 )
-def test_nothing_is_left_running(tmp_path, send, number):
+def test_nothing_is_left_running(tmp_path, send, number, moment):
     has_esp32 = all(each.present for each in boardless.doctor() if each.group == "esp32")
     require("esp32", has_esp32, "Run `boardless setup esp32`.")
     model, report = small_cnn().save(tmp_path / "net.tflite"), tmp_path / "report.json"
@@ -57,8 +64,7 @@ def test_nothing_is_left_running(tmp_path, send, number):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
-        # The emulator itself, and not the QEMU that is briefly asked for its version.
-        assert wait_until(lambda: b"-semihosting" in b"".join(running_with(mark).values()))
+        assert wait_until(lambda: moment in b"".join(running_with(mark).values()))
         send(process.pid, number)
         errors = process.communicate(timeout=60)[1]
         assert (process.returncode, errors.splitlines()[-1]) == (130, "Interrupted.")

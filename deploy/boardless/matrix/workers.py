@@ -5,8 +5,11 @@ from __future__ import annotations
 import multiprocessing
 import os
 import signal
+import sys
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from types import FrameType
@@ -39,8 +42,9 @@ def run_all(work: Callable[[Job], T], jobs: Sequence[Job], workers: int) -> list
                 position, job = waiting.popleft()
                 receiver, sender = context.Pipe(duplex=False)
                 process = context.Process(target=_work, args=(work, job, sender))
-                process.start()
-                running[receiver] = (position, process)
+                with _ctrl_c_held_back():
+                    process.start()
+                    running[receiver] = (position, process)
                 sender.close()
             for pipe in cast(list[Connection], wait(list(running))):
                 position, worker = running[pipe]
@@ -59,6 +63,20 @@ def run_all(work: Callable[[Job], T], jobs: Sequence[Job], workers: int) -> list
     finally:
         _stop([process for _, process in running.values()])
     return [outcomes[position] for position in range(len(jobs))]
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """A worker inherits this, so that Ctrl-C waits until it has imported and can stop quietly."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Starting it would unblock the signal.
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
 
 
 def _died(job: Job, process: BaseProcess) -> ToolError:
@@ -92,6 +110,8 @@ def _work(work: Callable[[Job], Any], job: Job, pipe: Connection) -> None:
     try:
         signal.signal(signal.SIGINT, unwind_once)
         signal.signal(signal.SIGTERM, unwind_once)
+        if sys.platform != "win32":
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
         with listening(lambda activity: pipe.send((False, activity))):
             pipe.send((True, work(job)))
     except (KeyboardInterrupt, BrokenPipeError):

@@ -143,26 +143,32 @@ class UnicornAdapter(Adapter):
 
     def _run(self, timeout: float) -> None:
         """Runs until the firmware waits for input, on a thread so that Ctrl-C gets through."""
+        # Not Thread.is_alive, which is wrong once Ctrl-C has cut a start or a join short.
+        running, finished = threading.Lock(), threading.Event()
 
         def emulate() -> None:
             try:
-                self._cpu.emu_start(self._resume | 1, _NEVER)
+                with running:
+                    if not self._stopped:
+                        self._cpu.emu_start(self._resume | 1, _NEVER)
             except uc.UcError as error:
                 invalid = error.errno == uc.UC_ERR_INSN_INVALID
                 self._fault = self._fault or (_EXCEPTIONS[1] if invalid else str(error))
+            finally:
+                finished.set()
 
         # Processor time, so that a busy machine is not mistaken for a hang.
         deadline = time.process_time() + timeout
-        worker = threading.Thread(target=emulate, daemon=True)
-        worker.start()
         try:
-            while worker.is_alive() and time.process_time() < deadline:
-                worker.join(0.1)
+            threading.Thread(target=emulate, daemon=True).start()
+            while not finished.wait(0.1) and time.process_time() < deadline:
+                pass
         finally:
-            while worker.is_alive():
+            if not finished.is_set():
                 self._stopped = True
-                self._cpu.emu_stop()
-                worker.join(0.1)
+                while not running.acquire(timeout=0.01):
+                    self._cpu.emu_stop()
+                running.release()
         if self._fault:
             self._stopped = True
             raise self._crash(self._fault)
