@@ -44,6 +44,15 @@ def test_two_generated_libraries_link_into_one_program(cli, model, tmp_path):
     subprocess.run([*compiler, *flags, *sources], cwd=folder, check=True)
 
 
+@pytest.mark.parametrize("board", ["teensy41", "esp32_devkitc"])
+def test_a_library_built_for_another_processor_says_what_to_do(model, tmp_path, board):
+    boardless.generate(model, tmp_path, board=board)
+    compiler = [sys.executable, "-m", "ziglang", "cc", "-target", "thumb-freestanding-eabi"]
+    command = [*compiler, "-mcpu=cortex_m0", "-c", "model.c"]
+    built = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert built.returncode != 0 and b"generate --portable" in built.stderr.splitlines()[0]
+
+
 def test_generating_again_leaves_no_stale_assembly(model, tmp_path):
     boardless.generate(model, tmp_path / "out")
     boardless.generate(model, tmp_path / "out", portable=True)

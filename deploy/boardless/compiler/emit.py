@@ -151,6 +151,7 @@ def emit_library(program: Program, plan: MemoryPlan, options: CompileOptions) ->
         "inputs": inputs,
         "outputs": outputs,
         "state": emitter.slots(tensor for tensor in graph.tensors() if tensor.is_variable),
+        "isa": options.isa,
         "headers": headers,
         "calls": [(step.operators, emitter.call(step)) for step in program.steps],
         "constants": emitter.constants,
