@@ -32,9 +32,9 @@ def running_with(mark):
 
 def wait_until(condition, seconds=180):
     deadline = time.monotonic() + seconds
-    while not condition() and time.monotonic() < deadline:
+    while not (met := condition()) and time.monotonic() < deadline:
         time.sleep(0.1)
-    return condition()
+    return met
 
 
 @pytest.mark.parametrize(
