@@ -11,6 +11,7 @@ import boardless
 from boardless.verify import reference_outputs
 
 PEAK = Path(__file__).parents[1] / "support/example_recipes/peak"
+ZIG_CC = (sys.executable, "-m", "ziglang", "cc")
 
 
 @pytest.fixture
@@ -39,7 +40,7 @@ def test_two_generated_libraries_link_into_one_program(cli, model, tmp_path):
         assert cli("generate", model, "-o", folder, "--name", name).status == 0
     sources = [path.name for path in folder.iterdir() if path.suffix != ".h"]
     assert {"wake.c", "keyword.c", "wake_kernels.S"} <= set(sources)
-    compiler = [sys.executable, "-m", "ziglang", "cc", "-target", "thumb-freestanding-eabihf"]
+    compiler = [*ZIG_CC, "-target", "thumb-freestanding-eabihf"]
     flags = ["-mcpu=cortex_m4", "-O2", "-Wall", "-Wextra", "-Werror", "-r", "-o", "both.o"]
     subprocess.run([*compiler, *flags, *sources], cwd=folder, check=True)
 
@@ -47,8 +48,7 @@ def test_two_generated_libraries_link_into_one_program(cli, model, tmp_path):
 @pytest.mark.parametrize("board", ["teensy41", "esp32_devkitc"])
 def test_a_library_built_for_another_processor_says_what_to_do(model, tmp_path, board):
     boardless.generate(model, tmp_path, board=board)
-    compiler = [sys.executable, "-m", "ziglang", "cc", "-target", "thumb-freestanding-eabi"]
-    command = [*compiler, "-mcpu=cortex_m0", "-c", "model.c"]
+    command = [*ZIG_CC, "-target", "thumb-freestanding-eabi", "-mcpu=cortex_m0", "-c", "model.c"]
     built = subprocess.run(command, cwd=tmp_path, capture_output=True)
     assert built.returncode != 0 and b"generate --portable" in built.stderr.splitlines()[0]
 
@@ -64,7 +64,7 @@ def test_a_recipe_runs_and_generates_with_its_own_c(cli, tmp_path):
     assert boardless.run(PEAK, blocks)["output_0"].ravel().tolist() == [7, 15]
     assert "bl_pipeline.h" in cli("generate", PEAK, "-o", tmp_path).out
     assert cli("generate", PEAK, "-o", tmp_path).status == 0
-    command = [sys.executable, "-m", "ziglang", "cc", "-target", "thumb-freestanding-eabi"]
+    command = [*ZIG_CC, "-target", "thumb-freestanding-eabi"]
     subprocess.run([*command, "-Wall", "-Werror", "-c", "peak.c"], cwd=tmp_path, check=True)
 
 

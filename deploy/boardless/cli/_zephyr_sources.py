@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from boardless.api.source import load_source
+from boardless.choices import CHOICES
 from boardless.compiler import CompileOptions, compile_graph
 from boardless.firmware.zephyr.generated import generate
 from boardless.recipes import empty_model
@@ -15,10 +16,10 @@ from boardless.recipes import empty_model
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("model")
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--engine", choices=("compiled", "tflm"), default="compiled")
+    parser.add_argument("--engine", choices=CHOICES["engine"], default="compiled")
     parser.add_argument("--isa", default="portable")
     parser.add_argument("--dual-issue", action="store_true")
-    parser.add_argument("--optimize", choices=("speed", "ram"), default="speed")
+    parser.add_argument("--optimize", choices=CHOICES["optimize"], default="speed")
 
 
 def run(args: Namespace) -> int:

@@ -83,11 +83,11 @@ def _fit(
             yield inputs, targets
 
     held_out, truth = windows(validation)
-    inputs = training_input(held_out)
+    inputs, favour = training_input(held_out), _favour(training)
 
     def likelihood(candidate: keras.Model) -> float:
         """Of the true class, as a geometric mean. F1 on so few noisy records would pick by luck."""
-        logits = (loop.predict(candidate, inputs) - _favour(training))[:, : len(LABELS)]
+        logits = (loop.predict(candidate, inputs) - favour)[:, : len(LABELS)]
         return float(np.exp(log_softmax(logits, axis=1)[np.arange(len(truth)), truth].mean()))
 
     loop.fit(run, model, batches, likelihood, epochs, stage)
