@@ -14,6 +14,7 @@ import boardless
 from boardless.compiler import compile_graph
 from boardless.graph.writer import serialize
 from boardless.pipeline import image, source
+from boardless.targets import unicorn
 from boardless.verify import interpreters
 
 
@@ -58,7 +59,10 @@ def test_a_fault_that_the_outputs_hide_is_caught_at_its_layer(either_host, tmp_p
     assert blames_a_repair == (fault is faults.wrong_repair)
 
 
-def test_a_channel_that_no_input_wakes_is_driven(tmp_path):
+@pytest.mark.parametrize("has_debugger", [True, False])
+def test_a_channel_that_no_input_wakes_is_driven(tmp_path, monkeypatch, has_debugger):
+    if not has_debugger:
+        monkeypatch.setattr(unicorn, "UnicornDebugger", lambda *_: None)
     net = GraphBuilder()
     net.dense(net.input((1, 64), zero_point=0), 4, activation=1)
     _, weights, bias = net.operators[0].inputs

@@ -9,7 +9,6 @@ import re
 import shlex
 from pathlib import Path
 from urllib.parse import urlsplit
-from urllib.request import url2pathname
 
 
 def origin() -> Path | str | None:
@@ -23,6 +22,8 @@ def origin() -> Path | str | None:
     facts = json.loads(record)
     url = urlsplit(facts["url"])
     if url.scheme == "file":
+        from urllib.request import url2pathname  # Slow to import, and seldom needed.
+
         return Path(url2pathname(url.path))
     if url.password or url.query or (url.username and url.scheme != "ssh"):
         return None

@@ -7,6 +7,8 @@ A command is a module with `add_arguments(parser)` and `run(args) -> int`, plus 
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import signal
@@ -54,11 +56,16 @@ _OUT_OF_MEMORY = (
     "This computer ran out of memory.\n"
     "  Allow about 2 GB for each worker (see `ulimit -v`), or use fewer --workers or --samples."
 )
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        # Most objects live as long as the process. Searching them for cycles takes a tenth of a run.
+        gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A tensor's name must not end a run on a console that cannot show it.
         if isinstance(stream, io.TextIOWrapper):

@@ -167,7 +167,7 @@ def _stacked(samples: Sequence[Sequence[Array]]) -> list[Array]:
 
 
 def _affordable_rounds(target: Target) -> int:
-    """How many inferences to spend on driving layers directly."""
+    """How many times each layer may be driven directly."""
     layers = target.firmware.layers
     if target.adapter.name in _SLOW_LINKS:
         return FEWEST_ROUNDS

@@ -4,9 +4,24 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from boardless.firmware import Firmware
 from boardless.profile import LayerCost
+
+
+class Debugger(Protocol):
+    """Reaches into paused firmware from outside, which is far quicker than asking it."""
+
+    def holds(self, offset: int, nbytes: int) -> bool:
+        """Whether those bytes lie in the arena."""
+
+    def read(self, offset: int, nbytes: int) -> bytes: ...
+
+    def write(self, offset: int, data: bytes) -> None: ...
+
+    def snapshot(self) -> Callable[[], None]:
+        """A function that takes the firmware back to this pause."""
 
 
 class Adapter(ABC):
@@ -19,6 +34,7 @@ class Adapter(ABC):
     """How the target differs from the real chip."""
     is_lossy = False
     """Whether bytes can be lost, so that silence is a reason to ask again."""
+    debugger: Debugger | None = None
 
     def __init__(self, firmware: Firmware) -> None:
         self.firmware = firmware

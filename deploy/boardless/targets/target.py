@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
+import zlib
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from boardless.errors import InputError, TargetError
 from boardless.graph.model import Array
 from boardless.profile import LayerCost, Profile, counted_profile, measured_profile
-from boardless.targets.adapter import Adapter
+from boardless.targets.adapter import Adapter, Debugger
 from boardless.targets.faults import STACK_OVERFLOW, fault_error
 from boardless.targets.link import ATTEMPTS, Link
 from boardless.targets.protocol import (
@@ -113,15 +114,37 @@ class Target:
 
     def checksum(self, boundary: int, address: int, nbytes: int) -> int | None:
         """zlib's CRC-32 of some bytes. `address` is an offset in the arena, or a `Role`'s."""
+        if self._debugger_for(address, nbytes):
+            data = self.read(boundary, address, nbytes)
+            return None if data is None else zlib.crc32(data)
         reply = self._ask(Request(Command.CHECKSUM, Mode.PLAIN, boundary, address, nbytes))
         return None if reply is None else int.from_bytes(reply, "little")
 
     def read(self, boundary: int, address: int, nbytes: int) -> bytes | None:
+        if debugger := self._debugger_for(address, nbytes):
+            return debugger.read(address, nbytes) if self.reach(boundary) else None
         return self._ask(Request(Command.READ, Mode.PLAIN, boundary, address, nbytes))
 
     def write(self, boundary: int, address: int, data: bytes) -> bool:
+        if not self.reach(boundary):
+            return False
+        if debugger := self._debugger_for(address, len(data)):
+            debugger.write(address, data)
+            return True
         request = Request(Command.WRITE, Mode.PLAIN, boundary, address, len(data), data)
-        return self.reach(boundary) and self._ask(request) is not None
+        return self._ask(request) is not None
+
+    def bookmark(self) -> Callable[[], None] | None:
+        """A function that goes back to the present pause, or None if the target cannot."""
+        if self.adapter.debugger is None:
+            return None
+        restore, boundary = self.adapter.debugger.snapshot(), self._paused_at
+
+        def go_back() -> None:
+            restore()
+            self._paused_at = boundary
+
+        return go_back
 
     def finish(self) -> list[Array]:
         # The stack that serves the host between two layers is not the model's.
@@ -136,6 +159,10 @@ class Target:
         _, _, damage, layer = _OUTCOME.unpack(reply)
         if damage:
             raise self._damage_error(damage, layer)
+
+    def _debugger_for(self, address: int, nbytes: int) -> Debugger | None:
+        debugger = self.adapter.debugger
+        return debugger if debugger and debugger.holds(address, nbytes) else None
 
     def _ask(self, request: Request) -> bytes | None:
         reply = self.link.exchange(request)

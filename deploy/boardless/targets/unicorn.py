@@ -15,6 +15,7 @@ from boardless.targets.alignment import AlignmentGuard
 from boardless.targets.faults import RISCV_CAUSES, STACK_OVERFLOW, fault_error
 from boardless.targets.replay import Replay
 from boardless.targets.unicorn_cpu import REGISTERS, create_cpu, is_host_shortage, shortage_error
+from boardless.targets.unicorn_debugger import UnicornDebugger
 from boardless.targets.unicorn_thread import run_until_stopped
 
 _STACK_REACH = 1 << 16
@@ -64,6 +65,7 @@ class UnicornAdapter(Adapter):
         self._hook("bl_port_write", self._port_write)
         self._hook("bl_port_cycles", lambda *_: self._return(self.cycles()))
         self._resume = firmware.symbols["bl_reset_core"].address
+        self.debugger = UnicornDebugger(self._cpu, firmware)
 
     def cycles(self) -> int:
         """What the firmware reads from its cycle counter. Unicorn has none."""
@@ -81,7 +83,7 @@ class UnicornAdapter(Adapter):
 
     def close(self) -> None:
         # The hooks refer to this adapter, so without this the memory waits for the collector.
-        self._cpu = self._guard = None
+        self._cpu = self._guard = self.debugger = None
 
     def current_layer(self) -> int:
         address = self.firmware.symbols["bl_current_layer"].address

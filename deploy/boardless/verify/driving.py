@@ -1,7 +1,8 @@
 """Drives layers directly, where whole inputs leave too little evidence.
 
 The firmware is paused before a step, and the step's inputs are overwritten in its memory. The
-reference runs the same part of the user's file on the same values. One inference drives them all.
+reference runs the same part of the user's file on the same values. One inference gives every step
+a round of values. An emulator that can go back to a pause gives each step all its rounds there.
 """
 
 from __future__ import annotations
@@ -138,15 +139,28 @@ class Driver:
         drives = [replace(drive, outputs=outputs) for drive, outputs in pairs if outputs]
         turns = [(number, step, drive) for drive in drives for number, step in drive.part.steps]
         turns.sort(key=lambda turn: turn[0])
-        for round_number in range(max((len(drive.inputs[0]) for drive in drives), default=0)):
+        pending = [(*turn, list(range(len(turn[2].inputs[0])))) for turn in turns]
+        while pending:
             difference = None
             with self._recording.repeating(self._recording.inferences[0]):
-                for number, step, drive in turns:
-                    if not difference and round_number < len(drive.inputs[0]):
-                        difference = self._drive(number, step, drive, round_number)
+                for turn in pending:
+                    difference = difference or self._take_turn(*turn)
             if difference:
                 return replace(difference, is_driven=True)
+            pending = [turn for turn in pending if turn[3]]
         return None
+
+    def _take_turn(
+        self, number: int, step: Step, drive: Drive, rounds: list[int]
+    ) -> LayerDifference | None:
+        """Takes from `rounds` as many as one inference allows."""
+        device = self._recording.device
+        go_back = device.bookmark() if len(rounds) > 1 and device.reach(number) else None
+        difference = self._drive(number, step, drive, rounds.pop(0))
+        while go_back and rounds and not difference:
+            go_back()
+            difference = self._drive(number, step, drive, rounds.pop(0))
+        return difference
 
     def _drive(
         self, number: int, step: Step, drive: Drive, round_number: int

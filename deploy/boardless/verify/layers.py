@@ -58,7 +58,7 @@ def judge_layers(
 ) -> Verdict:
     """`outputs` are the network's, for every input. A recipe keeps its own to itself.
 
-    Layers are then driven directly, in up to `rounds` more inferences. `is_other_tflm` is for
+    Layers are then driven directly, up to `rounds` times each. `is_other_tflm` is for
     firmware that runs a copy of TFLM, which may be older than the pinned one.
     """
     judge = _Judge(recording, references, outputs)

@@ -101,7 +101,7 @@ class Filters:
         rounds = min(-(-int(np.bincount(self.groups[channels]).max()) // per_round), most_rounds)
         inputs = span.noise(random, rounds)
         pull = np.zeros((rounds, span.usual.size + 1))  # Padding, at -1, falls in the last.
-        for group in np.unique(self.groups[channels]):
+        for group in set(self.groups[channels].tolist()):
             for rank, channel in enumerate(channels[self.groups[channels] == group]):
                 window, weights = (
                     self.windows[group, rank // rounds % per_round],

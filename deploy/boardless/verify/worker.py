@@ -6,6 +6,7 @@ Calls and results are pickled over the child's own pipes. No user's file is ever
 from __future__ import annotations
 
 import contextlib
+import gc
 import os
 import pickle
 import signal
@@ -117,6 +118,7 @@ class Worker:
 
 def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C and stops us.
+    gc.set_threshold(100_000)  # Its imports would otherwise be searched for cycles again and again.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever native code prints must stay out of the replies.
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
