@@ -10,7 +10,6 @@ from boardless.kernels.convolution import Convolution
 from boardless.lowering.builder import Lowering
 
 _CANDIDATES: tuple[tuple[set[Feature], Callable[[Lowering, Convolution], bool]], ...] = (
-    (set(), one_bit.lower_convolution),
     ({Feature.DSP}, arm_dsp.lower_convolution),
     ({Feature.MAC16}, xtensa.lower_convolution),
     (set(), portable.lower_convolution),
@@ -19,6 +18,9 @@ _CANDIDATES: tuple[tuple[set[Feature], Callable[[Lowering, Convolution], bool]],
 
 
 def lower_convolution(lowering: Lowering, convolution: Convolution) -> None:
+    if one_bit.lower_convolution(lowering, convolution):
+        return
+    convolution = convolution.simplest()
     for needs, lower in _CANDIDATES:
         if needs <= lowering.options.features and lower(lowering, convolution):
             return

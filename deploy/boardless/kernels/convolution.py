@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from boardless.graph.model import Array, Operator, Tensor
 from boardless.lowering.quantize import requantize
-from boardless.lowering.window import Window
+from boardless.lowering.window import Axis, Window
 
 
 def product_range(weights: Array, zero_point: int) -> tuple[Array, Array]:
@@ -54,6 +54,17 @@ class Convolution:
     def is_single_row(self) -> bool:
         window = self.window
         return self.groups == window.pixels == 1 and window.y.is_pointwise and window.x.is_pointwise
+
+    def simplest(self) -> Convolution:
+        """One window that covers the whole input, as in a streaming model, is a dense layer."""
+        covers_all = all(
+            (axis.outputs, axis.pad, axis.taps, axis.reach) == (1, 0, axis.inputs, axis.inputs)
+            for axis in (self.window.y, self.window.x)
+        )
+        if not (covers_all and self.groups == self.window.batches == 1):
+            return self
+        rows = self.weights.reshape(self.output_channels, 1, 1, -1)
+        return replace(self, window=Window(1, Axis(), Axis()), weights=rows)
 
     @property
     def weight_sums(self) -> Array:

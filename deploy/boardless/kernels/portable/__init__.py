@@ -13,7 +13,7 @@ CONV = Kernel("bl_conv", "bl_conv.h")
 
 
 def lower_convolution(lowering: Lowering, conv: Convolution) -> bool:
-    if blocked.is_single_row(conv):
+    if conv.is_single_row:
         blocked.lower_dense(lowering, conv)
     elif not blocked.has_room_for_scratch(lowering, conv):
         _lower_without_scratch(lowering, conv)

@@ -8,7 +8,6 @@ from boardless.graph.model import Array
 from boardless.kernels.convolution import Convolution
 from boardless.lowering.builder import Lowering
 from boardless.lowering.program import Kernel, Out, Scratch, Struct
-from boardless.lowering.window import Axis
 
 PAIRS = Kernel("bl_conv_pairs", "bl_conv_pairs.h")
 DENSE = Kernel("bl_dense_rows", "bl_dense_rows.h")
@@ -18,11 +17,6 @@ PAIR_OFFSET = 32512
 DEPTHWISE_BLOCK = 4
 _SMALL_SCRATCH_BYTES = {"ram": 256}
 _USUAL_SMALL_SCRATCH_BYTES = 4096
-
-
-def is_single_row(conv: Convolution) -> bool:
-    window = conv.window
-    return conv.groups == window.batches == 1 and window.y == window.x == Axis()
 
 
 def is_wide_depthwise(conv: Convolution) -> bool:
