@@ -31,8 +31,10 @@ Teensy Firmware Can Deal Out FlexRAM Anew
 
 ESP32 Has Its Internal RAM And Flash Windows
     Create Board    esp32_devkitc
-    # The data RAM is followed directly by the ROM.
+    # The data RAM is followed directly by the ROM, so only its size shows where it ends.
     Memory Should Span    0x3FFAE000    ${328 + 448}
+    ${size}=    Read Number    sysbus.dram Size
+    Should Be Equal As Integers    ${size}    ${328 * 1024}
     Memory Should Span    0x40080000    224
     Memory Should Span    0x3F400000    4096
     Memory Should Span    0x400D0000    3264
