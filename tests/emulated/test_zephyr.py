@@ -14,6 +14,7 @@ from support.host import random_inputs
 from support.models import GraphBuilder, small_cnn
 from support.renode import require_renode
 from support.tools import require
+from support.wide_layers import unrolled_in_int16
 from support.zephyr import require_zephyr
 
 import boardless
@@ -25,6 +26,7 @@ from boardless.firmware.elf import Elf
 from boardless.firmware.zephyr import build_firmware
 from boardless.firmware.zephyr.resolver import Kernel
 from boardless.graph.model import Graph, Tensor
+from boardless.graph.writer import serialize
 from boardless.operators import descriptions
 from boardless.pipeline.source import load_source
 from boardless.resources import zephyr_app_dir
@@ -82,6 +84,16 @@ def test_mlperf_tiny_is_exact(model, board, engine, corpus):
 def test_tflms_lstm_keeps_its_state_between_inferences(corpus):
     path = corpus / "models/tflm_examples/trained_lstm_int8.tflite"
     assert boardless.check(path, engine="tflm", samples=2).max_abs_diff == 0
+
+
+@pytest.mark.parametrize(
+    ("bias", "per_channel"), [(np.int64, True), (np.int32, False), (None, True)]
+)
+def test_16_bit_layers_that_this_tflm_lacks_are_replaced(tmp_path, bias, per_channel):
+    path = tmp_path / "wide.tflite"
+    path.write_bytes(serialize(unrolled_in_int16(12, 1, bias, per_channel)))
+    result = boardless.check(path, board="teensy41", engine="tflm", samples=4)
+    assert (result.passed, result.tensors_compared) == (True, result.tensors_total)
 
 
 @pytest.mark.parametrize("recipe", ["activity", "uwb"])

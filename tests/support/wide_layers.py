@@ -12,6 +12,7 @@ from boardless.graph.model import Activation, Graph, Operator, Padding, Quantiza
 from boardless.graph.schema import default_options
 from boardless.operators import describe
 from boardless.operators.description import BIAS, WEIGHTS
+from support.models import GraphBuilder
 from support.random_graphs import RandomNet, random_graph
 
 _IN_EVERY_TYPE = """ABS ADD AVERAGE_POOL_2D BATCH_MATMUL BROADCAST_TO CONCATENATION CONV_2D
@@ -77,6 +78,22 @@ def wide_graph(seed, dtype, only=None):
                 else to_int16(graph, np.random.default_rng(seed))
             )
     raise AssertionError(f"{only} has no exact form in {dtype}")
+
+
+def unrolled_in_int16(steps, axis, bias=np.int64, per_channel=True):
+    """A dense layer between UNPACK and PACK, as the converter writes an unrolled recurrent one."""
+    net = GraphBuilder()
+    shape = [2, 5]
+    shape.insert(axis % 3, steps)
+    x = net.input(shape)
+    parts = [net.tensor((2, 5), x.scale, x.zero_point) for _ in range(steps)]
+    net.operator("UNPACK", [x], parts, num=steps, axis=axis)
+    x = net.op("PACK", parts[::-1], shape, values_count=steps, axis=axis)
+    net.dense(x, 6, per_channel, bias=bias is not None, activation=Activation.RELU)
+    graph = to_int16(net.graph(), np.random.default_rng(0))
+    for tensor in filter(None, graph.operators[-1].inputs[2:]):
+        tensor.dtype, tensor.data = np.dtype(bias), tensor.data.astype(bias)
+    return graph
 
 
 class StatefulNet(RandomNet):

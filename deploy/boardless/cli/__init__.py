@@ -63,7 +63,7 @@ _PIPE_CLOSED = 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
-        # Most objects live as long as the process. Searching them for cycles takes a tenth of a run.
+        # Most objects live as long as the process, so searching them for cycles is time lost.
         gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):

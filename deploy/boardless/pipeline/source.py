@@ -19,7 +19,7 @@ from boardless.graph.model import Array, Graph
 from boardless.graph.model_files import read_model_file
 from boardless.graph.reader import parse_model, read_model_bytes
 from boardless.recipes import Deployment, find_deployment, recipe_names
-from boardless.repairs import repair
+from boardless.repairs import fit_to_older_tflm, repair
 from boardless.verify import has_state
 from boardless.verify.host_arena import tflm_runs
 
@@ -103,6 +103,8 @@ def load_source(
     original = parse_model(data, str(model))
     require_runnable(original, engine or "compiled", tflm_runs)
     graph, repairs = repair(original)
+    if engine == "tflm":
+        repairs += fit_to_older_tflm(graph)
     return Source(name, data, graph, (*notes, *repairs), recipe)
 
 

@@ -8,6 +8,7 @@ from boardless.repairs import workarounds
 from boardless.repairs.channels import remove_channels
 from boardless.repairs.dilation import fold_dilations
 from boardless.repairs.editing import merge_reshapes, remove_unused
+from boardless.repairs.older_tflm import replace_missing_kernels
 from boardless.repairs.settle import settle
 from boardless.repairs.unpacking import unpack_weights
 
@@ -52,6 +53,13 @@ def repair(original: Graph) -> tuple[Graph, list[str]]:
             f"{_constant_bytes(graph):,} of {constant_bytes:,} bytes of weights."
         )
     return graph, notes
+
+
+def fit_to_older_tflm(graph: Graph) -> list[str]:
+    """For the tflm engine, after `repair`. It changes the graph in place."""
+    if not (replaced := replace_missing_kernels(graph)):
+        return []
+    return [f"Replaced the 16-bit kernels that Zephyr's TFLM lacks at {describe_layers(replaced)}."]
 
 
 def describe_layers(operators: list[Operator]) -> str:

@@ -147,9 +147,13 @@ class ZephyrBuild:
         with open_trial(self.request.board, tree.elf, room) as trial:
             if size := smallest_arena(trial.prepares, trial.runs, trial.limit):
                 return size
+            # What it said of the arenas that were too small would hide the cause.
+            earlier = len(trial.messages)
+            trial.runs(trial.limit)
+            messages = trial.messages[earlier:]
         raise _RefusedError(
             f"TFLM cannot run {name} on {self.request.board.name}, whatever the arena's size.",
-            *list(dict.fromkeys(trial.messages))[:6] or ["It crashes without saying why."],
+            *list(dict.fromkeys(messages))[:6] or ["It crashes without saying why."],
             "Change that layer, or use --engine compiled.",
         )
 
