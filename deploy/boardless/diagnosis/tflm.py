@@ -8,13 +8,13 @@ from boardless.operators import describe
 from boardless.operators.description import computes_in
 
 _UPPER_LIMITS = {Activation.RELU6: 6, Activation.RELU_N1_TO_1: 1}
-_NEWER_THAN_ZEPHYR = ("DYNAMIC_UPDATE_SLICE", "REDUCE_ALL", "REDUCE_MIN", "REVERSE_V2")
+NEWER_THAN_ZEPHYR = ("DYNAMIC_UPDATE_SLICE", "REDUCE_ALL", "REDUCE_MIN", "REVERSE_V2")
 _ADD_HEADROOM = 2**20
 
 
 def is_newer_than_zephyr(operator: Operator) -> bool:
     """TFLM has a kernel, and the copy of it in Zephyr 4.3 has none. A later workspace may."""
-    return operator.kind in _NEWER_THAN_ZEPHYR
+    return operator.kind in NEWER_THAN_ZEPHYR
 
 
 def tflm_refusal(operator: Operator) -> str | None:

@@ -108,7 +108,7 @@ def overview_row(result: CheckResult) -> tuple[str, ...]:
         result.title.removeprefix(f"{result.model} on "),
         status(result),
         number(result.cycles),
-        "-" if result.milliseconds is None else f"{result.milliseconds:,.2f} ms{measured}",
+        "-" if result.milliseconds is None else f"{result.milliseconds:,.3f} ms{measured}",
         *("-" if size is None else format_bytes(size) for size in sizes),
     )
 
