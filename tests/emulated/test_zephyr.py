@@ -14,6 +14,7 @@ from support.host import random_inputs
 from support.models import GraphBuilder, small_cnn
 from support.renode import require_renode
 from support.tools import require
+from support.traps import counting_loop
 from support.wide_layers import unrolled_in_int16
 from support.zephyr import require_zephyr
 
@@ -94,6 +95,13 @@ def test_16_bit_layers_that_this_tflm_lacks_are_replaced(tmp_path, bias, per_cha
     path.write_bytes(serialize(unrolled_in_int16(12, 1, bias, per_channel)))
     result = boardless.check(path, board="teensy41", engine="tflm", samples=4)
     assert (result.passed, result.tensors_compared) == (True, result.tensors_total)
+
+
+def test_a_loop_runs(tmp_path):
+    path = tmp_path / "loop.tflite"
+    path.write_bytes(serialize(counting_loop()))
+    result = boardless.check(path, board="teensy41", engine="tflm", samples=4)
+    assert (result.passed, result.max_abs_diff) == (True, 0)
 
 
 @pytest.mark.parametrize("recipe", ["activity", "uwb"])

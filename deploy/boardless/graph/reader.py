@@ -325,6 +325,8 @@ def _check_order(graph: Graph) -> None:
     for tensor in graph.inputs:
         define(tensor)
     for operator in graph.operators:
+        if operator.custom_code == "ethos-u":
+            ready.update(filter(None, operator.inputs))  # Vela lists its scratch memory there.
         for tensor in filter(None, operator.inputs):
             use(tensor, f"layer {operator.index}")
         for tensor in operator.outputs:

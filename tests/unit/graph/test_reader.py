@@ -110,3 +110,12 @@ def test_names_cannot_act_on_a_terminal():
     name = parse_model(net.serialize()).inputs[0].name
     assert name.startswith("größe?[2J?x")
     assert len(name) <= limits.MAX_NAME_BYTES
+
+
+def test_velas_scratch_tensors_are_not_damage(cli, tmp_path):
+    net = GraphBuilder()
+    inputs = [net.input((1, 4)), net.tensor((64,), dtype=np.uint8)]
+    net.operator("CUSTOM", inputs, [net.tensor((1, 2), 0.1)]).custom_code = "ethos-u"
+    status, _, error = cli("check", net.save(tmp_path / "vela.tflite"))
+    assert status == 2
+    assert "code for an Ethos-U" in error
