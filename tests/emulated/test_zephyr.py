@@ -12,6 +12,7 @@ import pytest
 from intelhex import IntelHex
 from support.host import random_inputs
 from support.models import GraphBuilder, small_cnn
+from support.random_graphs import LAYERS, random_graph, side_by_side
 from support.renode import require_renode
 from support.tools import require
 from support.traps import counting_loop
@@ -21,6 +22,7 @@ from support.zephyr import require_zephyr
 import boardless
 from boardless.boards import load_board
 from boardless.compiler import CompileOptions, compile_graph
+from boardless.diagnosis.tflm import is_newer_than_zephyr, tflm_refusal
 from boardless.errors import TargetError
 from boardless.firmware import BuildRequest, Pipeline
 from boardless.firmware.elf import Elf
@@ -95,6 +97,19 @@ def test_16_bit_layers_that_this_tflm_lacks_are_replaced(tmp_path, bias, per_cha
     path.write_bytes(serialize(unrolled_in_int16(12, 1, bias, per_channel)))
     result = boardless.check(path, board="teensy41", engine="tflm", samples=4)
     assert (result.passed, result.tensors_compared) == (True, result.tensors_total)
+
+
+@pytest.mark.parametrize("seed", [2, 3, 5])
+def test_one_layer_of_every_kind_is_exact(tmp_path, seed):
+    """Among these are the layers that Zephyr's TFLM gets wrong unless we step in."""
+    graphs = [
+        graph
+        for graph in (random_graph(seed, name) for name in LAYERS)
+        if not any(tflm_refusal(op) or is_newer_than_zephyr(op) for op in graph.operators)
+    ]
+    path = tmp_path / "layers.tflite"
+    path.write_bytes(serialize(side_by_side(graphs)))
+    assert boardless.check(path, board="teensy41", engine="tflm", samples=4).failures == ()
 
 
 def test_a_loop_runs(tmp_path):

@@ -59,7 +59,7 @@ def fit_to_older_tflm(graph: Graph) -> list[str]:
     """For the tflm engine, after `repair`. It changes the graph in place."""
     if not (replaced := replace_missing_kernels(graph)):
         return []
-    return [f"Replaced the 16-bit kernels that Zephyr's TFLM lacks at {describe_layers(replaced)}."]
+    return [f"Rewrote {describe_layers(replaced)}, which Zephyr's TFLM lacks or gets wrong."]
 
 
 def describe_layers(operators: list[Operator]) -> str:

@@ -1,4 +1,4 @@
-"""Rewrites the 16-bit layers that Zephyr 4.3's copy of TFLM lacks into ones that it has.
+"""Rewrites the layers that Zephyr 4.3's copy of TFLM lacks or gets wrong into ones that it has.
 
 They cost copies and layers, so only the tflm engine gets them.
 """
@@ -11,7 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from boardless.graph.model import Graph, Operator, Padding, Quantization, Tensor
+from boardless.graph.model import Activation, Graph, Operator, Padding, Quantization, Tensor
+from boardless.lowering.quantize import clamping
 from boardless.operators.concatenate import MOST_JOINED
 from boardless.repairs import editing
 
@@ -23,8 +24,9 @@ def replace_missing_kernels(graph: Graph) -> list[Operator]:
         replacements = {
             operator: layers
             for operator in each.operators
-            if operator.kind in _REWRITES and operator.operand(0).dtype == np.int16
-            if (layers := _REWRITES[operator.kind](operator))
+            if operator.outputs
+            if (rewrite := _REWRITES.get((operator.kind, operator.outputs[0].dtype.name)))
+            if (layers := rewrite(operator))
         }
         if replacements:
             editing.substitute(each, replacements)
@@ -99,8 +101,46 @@ def _pack_as_concatenation(pack: Operator) -> list[Operator]:
     return [*layers, editing.reshape(parts[0], result, pack)]
 
 
-_REWRITES: dict[str, Callable[[Operator], list[Operator]]] = {
-    "FULLY_CONNECTED": _dense_as_convolution,
-    "PACK": _pack_as_concatenation,
-    "UNPACK": _unpack_as_split,
+def _activation_apart(layer: Operator) -> list[Operator]:
+    """That kernel ignores a fused activation, which matters if its limits lie inside the type's."""
+    result, limits = layer.outputs[0], clamping(layer)
+    span = np.iinfo(result.dtype)
+    layers = [
+        replace(layer, options=layer.options | {"fused_activation_function": Activation.NONE})
+    ]
+    for kind, limit in (("MAXIMUM", limits["low"]), ("MINIMUM", limits["high"])):
+        if limit != (span.min if kind == "MAXIMUM" else span.max):
+            unclamped = editing.like(result, result.shape)
+            bound = replace(editing.like(result, (1,)), data=np.full(1, limit, result.dtype))
+            layers[-1].outputs = [unclamped]
+            layers.append(editing.new_operator(kind, [unclamped, bound], result, layer))
+    return layers if len(layers) > 1 else []
+
+
+def _batch_as_channels(pool: Operator) -> list[Operator]:
+    """With CMSIS-NN, only the first image of a batch is pooled."""
+    source, result = pool.operand(0), pool.outputs[0]
+    if len(source.shape) != 4 or source.shape[0] == 1:
+        return []
+    batch, channels = source.shape[0], source.shape[3]
+    apart = [editing.like(t, (*t.shape[1:3], batch, channels)) for t in (source, result)]
+    joined = [editing.like(t, (1, *t.shape[1:3], batch * channels)) for t in (source, result)]
+    there, back = (editing.integers("axes", order) for order in ((1, 2, 0, 3), (2, 0, 1, 3)))
+    return [
+        editing.new_operator("TRANSPOSE", [source, there], apart[0], pool),
+        editing.reshape(apart[0], joined[0], pool),
+        replace(pool, inputs=[joined[0]], outputs=[joined[1]]),
+        editing.reshape(joined[1], apart[1], pool),
+        editing.new_operator("TRANSPOSE", [apart[1], back], result, pool),
+    ]
+
+
+_REWRITES: dict[tuple[str, str], Callable[[Operator], list[Operator]]] = {
+    ("FULLY_CONNECTED", "int16"): _dense_as_convolution,
+    ("AVERAGE_POOL_2D", "int8"): _batch_as_channels,
+    ("MAX_POOL_2D", "int8"): _batch_as_channels,
+    ("PACK", "int16"): _pack_as_concatenation,
+    ("UNPACK", "int16"): _unpack_as_split,
+    ("TRANSPOSE_CONV", "int8"): _activation_apart,
+    ("TRANSPOSE_CONV", "int16"): _activation_apart,
 }

@@ -3,20 +3,26 @@
 import numpy as np
 import pytest
 from support.host import assert_same_outputs, random_inputs
-from support.models import small_cnn
+from support.models import GraphBuilder, small_cnn
+from support.random_graphs import random_graph
 from support.tools import require
-from support.wide_layers import unrolled_in_int16
+from support.wide_layers import unrolled_in_int16, wide_graph
 
+from boardless.graph.model import Activation, Padding
 from boardless.graph.writer import serialize
 from boardless.repairs import fit_to_older_tflm
 from boardless.verify.interpreters import run_tflm, tflm_absence
+
+
+@pytest.fixture(autouse=True)
+def host_tflm():
+    require("tflm", not tflm_absence(), "There is no tflite-micro wheel for this host.")
 
 
 @pytest.mark.parametrize(("steps", "axis"), [(1, 0), (3, 1), (23, -2), (4, -1)])
 @pytest.mark.parametrize("bias", [np.int64, np.int32, None])
 @pytest.mark.parametrize("per_channel", [True, False])
 def test_an_unrolled_16_bit_network_keeps_its_answers(steps, axis, bias, per_channel):
-    require("tflm", not tflm_absence(), "There is no tflite-micro wheel for this host.")
     graph = unrolled_in_int16(steps, axis, bias, per_channel)
     inputs = random_inputs(graph)
     expected = run_tflm(serialize(graph), inputs)
@@ -26,6 +32,34 @@ def test_an_unrolled_16_bit_network_keeps_its_answers(steps, axis, bias, per_cha
     kinds = {operator.kind for operator in graph.operators}
     assert not kinds & {"PACK", "UNPACK"}
     assert ("CONV_2D" in kinds) == (per_channel or bias is np.int32)
+
+
+@pytest.mark.parametrize("dtype", ["int8", "int16"])
+def test_a_transposed_convolution_does_not_rely_on_its_fused_activation(dtype):
+    rewritten = 0
+    for seed in range(20):
+        name = "transposed_conv"
+        graph = random_graph(seed, name) if dtype == "int8" else wide_graph(seed, dtype, name)
+        inputs = random_inputs(graph)
+        expected = run_tflm(serialize(graph), inputs)
+        rewritten += len(fit_to_older_tflm(graph))
+        for operator in graph.operators:
+            if operator.kind == "TRANSPOSE_CONV":
+                operator.options["fused_activation_function"] = Activation.NONE
+        assert_same_outputs(run_tflm(serialize(graph), inputs), expected)
+    assert rewritten > 2
+
+
+@pytest.mark.parametrize("pool", ["max_pool", "average_pool"])
+def test_a_batch_is_pooled_as_one_image(pool):
+    net = GraphBuilder()
+    getattr(net, pool)(net.input((3, 5, 7, 2)), size=3, stride=2, padding=Padding.SAME)
+    graph = net.graph()
+    inputs = random_inputs(graph)
+    expected = run_tflm(serialize(graph), inputs)
+    assert fit_to_older_tflm(graph)
+    assert_same_outputs(run_tflm(serialize(graph), inputs), expected)
+    assert [op.operand(0).shape for op in graph.operators if "POOL" in op.kind] == [(1, 5, 7, 6)]
 
 
 def test_an_int8_model_is_left_alone():

@@ -1,7 +1,8 @@
-# Puts TFLM's reference kernels in place of two of CMSIS-NN's. Its PAD takes every tensor to have
-# four axes and overruns the others, and its LSTM forgets its state between inferences.
+# Puts TFLM's reference kernels in place of some of CMSIS-NN's. Its PAD, MAXIMUM and MINIMUM take
+# every tensor to have four axes, and its LSTM forgets its state between inferences.
 function(boardless_replace_unsafe_kernels list)
-  list(TRANSFORM ${list} REPLACE "/cmsis_nn/((pad|unidirectional_sequence_lstm)[.]cc)$" "/\\1")
+  set(unsafe "pad|maximum_minimum|unidirectional_sequence_lstm")
+  list(TRANSFORM ${list} REPLACE "/cmsis_nn/((${unsafe})[.]cc)$" "/\\1")
   boardless_add_signal_library(${list})
   boardless_add_unlisted_helpers(${list})
   set(${list} ${${list}} PARENT_SCOPE)
