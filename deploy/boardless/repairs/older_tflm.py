@@ -19,7 +19,7 @@ from boardless.repairs import editing
 
 def replace_missing_kernels(graph: Graph) -> list[Operator]:
     """Changes the graph in place, and returns the layers that it replaced."""
-    replaced = []
+    replaced: list[Operator] = []
     for each in (graph, *graph.subgraphs):
         replacements = {
             operator: layers
