@@ -15,6 +15,7 @@ import unicorn as uc
 from boardless.errors import TargetError
 from boardless.firmware import Firmware
 from boardless.profile import LayerCost, simulator_for
+from boardless.targets.kept_costs import kept_costs
 from boardless.targets.protocol import NO_LAYER
 from boardless.targets.tracing import Recording
 from boardless.targets.unicorn_cpu import REGISTERS, create_cpu, is_host_shortage, shortage_error
@@ -47,12 +48,7 @@ class Replay:
 
     def costs(self, counted: Sequence[LayerCost] | None = None) -> list[LayerCost]:
         """`counted` has the first run's instructions, if known, which the replay must match."""
-        try:
-            costs = self._run(create_cpu(self._firmware.board.cpu))
-        except (uc.UcError, MemoryError) as error:
-            if is_host_shortage(error):
-                raise shortage_error(error) from None
-            raise
+        costs = kept_costs(self._firmware, self._memory, self._simulate)
         for layer, (ours, theirs) in enumerate(zip(costs, counted or costs, strict=True)):
             if ours.instructions != theirs.instructions:
                 raise _not_repeated(
@@ -60,6 +56,14 @@ class Replay:
                     f"{self._firmware.describe_layer(layer)}"
                 )
         return costs
+
+    def _simulate(self) -> list[LayerCost]:
+        try:
+            return self._run(create_cpu(self._firmware.board.cpu))
+        except (uc.UcError, MemoryError) as error:
+            if is_host_shortage(error):
+                raise shortage_error(error) from None
+            raise
 
     def _run(self, cpu: Any) -> list[LayerCost]:
         symbols, registers = self._firmware.symbols, self._registers
