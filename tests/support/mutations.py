@@ -111,7 +111,8 @@ def _damage_tensor(tensor, chance):
         tensor.quantization = replace(tensor.quantization, zero_points=zero_points)
     elif tensor.data is not None and tensor.size:
         tensor.data = np.array(tensor.data)
-        value = np.array(chance.choice(INTEGERS)).astype(tensor.data.dtype)
+        with np.errstate(over="ignore"):  # In float16 it may become infinite.
+            value = np.array(chance.choice(INTEGERS)).astype(tensor.data.dtype)
         tensor.data.flat[chance.choice((slice(None), chance.randrange(tensor.size)))] = value
     else:
         tensor.is_variable = not tensor.is_variable
