@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -83,14 +82,8 @@ class Simulator:
             self.feed(events)
         else:
             self._decode_new_blocks(events)
-            board.warm_up(self.table, events)
-            # The native code lets go of Python's lock, so the two machines can run side by side.
-            with ThreadPoolExecutor(1) as pool:
-                beside = pool.submit(ideal.run_warm, self.table, events) if board.waited else None
-                board.run_afresh(self.table, events)
-            if beside:
-                beside.result()
-            elif board.waited:
+            board.run_warm(self.table, events)
+            if board.totals[:, _WAITS:].any():
                 ideal.run_warm(self.table, events)
             else:
                 ideal = board
@@ -167,17 +160,7 @@ class _Machine:
         )
         return taken
 
-    @property
-    def waited(self) -> bool:
-        return bool(self.totals[:, _WAITS:].any())
-
-    def warm_up(self, table: native.BlockTable, events: NDArray[Any]) -> None:
+    def run_warm(self, table: native.BlockTable, events: NDArray[Any]) -> None:
         self.run(table, events if self._remembers_long else events[-_RECENT_EVENTS:])
-
-    def run_afresh(self, table: native.BlockTable, events: NDArray[Any]) -> None:
         self.totals[:] = 0
         self.run(table, events)
-
-    def run_warm(self, table: native.BlockTable, events: NDArray[Any]) -> None:
-        self.warm_up(table, events)
-        self.run_afresh(table, events)

@@ -35,7 +35,7 @@ class Coverage:
         if known := self._ranges.get(place.index):
             known.low, known.high = np.minimum(known.low, low), np.maximum(known.high, high)
         else:
-            distinct = len(set(rows.ravel()[:: rows.size // 4096 | 1].tolist()))
+            distinct = len(np.unique(rows.ravel()[:: rows.size // 4096 | 1]))
             self._ranges[place.index] = _Range(layer, low, high, distinct)
 
     @property
