@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from boardless.graph.model import Graph, Operator, Quantization, Shape, Tensor
 from boardless.graph.schema import default_options
+from boardless.operators.concatenate import MOST_JOINED
 from boardless.operators.rules.ranges import is_plain_reshape
 
 
@@ -38,6 +39,17 @@ def new_operator(
 def reshape(source: Tensor, output: Tensor, origin: Operator) -> Operator:
     shape = integers(f"{output.name}/shape", output.shape)
     return new_operator("RESHAPE", [source, shape], output, origin)
+
+
+def join_columns(blocks: list[Tensor], origin: Operator) -> tuple[list[Operator], Tensor]:
+    """The layers that put matrices side by side, as few at a time as TFLM needs, and the result."""
+    layers, parts = [], list(blocks)
+    while len(parts) > 1:
+        joined = parts[:MOST_JOINED]
+        result = like(joined[0], (joined[0].shape[0], sum(part.shape[1] for part in joined)))
+        layers.append(new_operator("CONCATENATION", joined, result, origin, axis=1))
+        parts[:MOST_JOINED] = [result]
+    return layers, parts[0]
 
 
 def set_bias(layer: Operator, values: ArrayLike) -> None:

@@ -13,7 +13,6 @@ import numpy as np
 
 from boardless.graph.model import Activation, Graph, Operator, Padding, Quantization, Tensor
 from boardless.lowering.quantize import clamping
-from boardless.operators.concatenate import MOST_JOINED
 from boardless.repairs import editing
 
 
@@ -91,14 +90,8 @@ def _pack_as_concatenation(pack: Operator) -> list[Operator]:
     for source in filter(None, pack.inputs):
         parts.append(editing.like(result, (rows, source.size // rows)))
         layers.append(editing.reshape(source, parts[-1], pack))
-    while len(parts) > 1:
-        width = sum(part.shape[1] for part in parts[:MOST_JOINED])
-        joined = editing.like(result, (rows, width))
-        layers.append(
-            editing.new_operator("CONCATENATION", parts[:MOST_JOINED], joined, pack, axis=1)
-        )
-        parts[:MOST_JOINED] = [joined]
-    return [*layers, editing.reshape(parts[0], result, pack)]
+    joins, joined = editing.join_columns(parts, pack)
+    return [*layers, *joins, editing.reshape(joined, result, pack)]
 
 
 def _activation_apart(layer: Operator) -> list[Operator]:

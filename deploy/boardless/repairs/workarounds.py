@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from boardless.graph.model import Graph, Operator, Tensor
+from boardless.graph.model import Graph, Operator
 from boardless.operators.concatenate import MOST_JOINED
 from boardless.repairs import editing
 from boardless.repairs.faults import is_rescaling_relu6, is_short_pad
@@ -68,22 +68,12 @@ def expand_tiles(graph: Graph) -> list[Operator]:
 
 def _joined_copies(tile: Operator, counts: list[int]) -> Iterator[Operator]:
     current, result = tile.operand(0), tile.outputs[0]
-
-    def join(parts: list[Tensor]) -> Operator:
-        shape = parts[0].shape[0], sum(part.shape[1] for part in parts)
-        return editing.new_operator(
-            "CONCATENATION", parts, editing.like(result, shape), tile, axis=1
-        )
-
     for axis, count in enumerate(counts):
         if count == 1:
             continue
         rows = math.prod(result.shape[:axis])
         block = editing.like(result, (rows, current.size // rows))
         yield editing.reshape(current, block, tile)
-        parts = [block] * count
-        while len(parts) > 1:
-            yield (joined := join(parts[:MOST_JOINED]))
-            parts[:MOST_JOINED] = joined.outputs
-        current = parts[0]
+        joins, current = editing.join_columns([block] * count, tile)
+        yield from joins
     yield editing.reshape(current, result, tile)
