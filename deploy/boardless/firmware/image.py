@@ -13,6 +13,9 @@ from boardless.graph.model import Graph, Tensor
 
 __all__ = ["BuildRequest", "Firmware", "Pipeline", "RegionUse", "Section", "Symbol"]
 
+GUARD_BYTES = 32
+"""BL_GUARD_BYTES, at each end of `bl_arena`."""
+
 
 @dataclass(frozen=True)
 class Pipeline:

@@ -6,16 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 from boardless.firmware import Firmware
-
-_GUARD_BYTES = 32
-"""BL_GUARD_BYTES, at each end of `bl_arena`."""
+from boardless.firmware.image import GUARD_BYTES
 
 
 class UnicornDebugger:
     def __init__(self, cpu: Any, firmware: Firmware) -> None:
         self._cpu = cpu
         arena = firmware.symbols["bl_arena"]
-        self._start, self._size = arena.address + _GUARD_BYTES, arena.size - 2 * _GUARD_BYTES
+        self._start, self._size = arena.address + GUARD_BYTES, arena.size - 2 * GUARD_BYTES
         self._changing = _changing_ram(firmware)
 
     def holds(self, offset: int, nbytes: int) -> bool:
@@ -33,7 +31,7 @@ class UnicornDebugger:
 
         def restore() -> None:
             # Damage to the guards must stay, for the runner to report.
-            guards = {end: self.read(end, _GUARD_BYTES) for end in (-_GUARD_BYTES, self._size)}
+            guards = {end: self.read(end, GUARD_BYTES) for end in (-GUARD_BYTES, self._size)}
             for start, data in memory.items():
                 cpu.mem_write(start, data)
             for end, data in guards.items():

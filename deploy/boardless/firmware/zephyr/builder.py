@@ -13,7 +13,7 @@ from boardless.boards import Board, Region
 from boardless.errors import InputError, ToolError, UnsupportedModelError
 from boardless.firmware.elf import Elf
 from boardless.firmware.fit import overflow_error
-from boardless.firmware.image import BuildRequest, Firmware
+from boardless.firmware.image import GUARD_BYTES, BuildRequest, Firmware
 from boardless.firmware.zephyr.arena import OpenTrial, open_arm_trial, smallest_arena
 from boardless.firmware.zephyr.generated import Generated, generate
 from boardless.firmware.zephyr.store import StoredImage, find_image, prune, store_image
@@ -22,7 +22,6 @@ from boardless.firmware.zephyr.tree import BuildTree, Configuration, LinkOverflo
 from boardless.firmware.zephyr.workspace import require_workspace
 from boardless.graph.model import Graph
 
-_GUARDS_BYTES = 64
 _ERROR_STRINGS = "-DCONFIG_BOARDLESS_TFLM_ERROR_STRINGS=y"
 _ARENA_OPTION = "CONFIG_BOARDLESS_TFLM_ARENA_BYTES"
 
@@ -187,7 +186,7 @@ def _configure(request: BuildRequest, options: ZephyrOptions) -> Configuration:
 def _arena_bytes(image: Elf) -> int:
     """An application that never runs the model leaves the linker no reason to keep an arena."""
     arena = image.symbols.get("bl_arena")
-    return arena.size - _GUARDS_BYTES if arena else 0
+    return arena.size - 2 * GUARD_BYTES if arena else 0
 
 
 def _with_regions(board: Board, linked: tuple[Region, ...]) -> Board:
