@@ -8,14 +8,15 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 from types import FrameType, ModuleType
-from typing import Any, Protocol, TypeVar, cast
+from typing import Protocol, TypeVar, cast
 
+from boardless.base.interrupts import interrupts_deferred
 from boardless.base.progress import announce, listening
 from boardless.errors import ToolError
 from boardless.matrix.jobs import Job
@@ -69,12 +70,14 @@ def run_each(
     try:
         while True:
             for position, task in itertools.islice(waiting, workers - len(running)):
-                ours, theirs = context.Pipe(duplex=False)
-                process = context.Process(target=_work, args=(work, task, theirs))
-                with _ctrl_c_held_back(), _callers_script_hidden():
+                ours, theirs = context.Pipe()
+                process = context.Process(target=_work, args=(theirs,))
+                with theirs, interrupts_deferred(), _ctrl_c_held_back(), _callers_script_hidden():
                     process.start()
                     running[ours] = (position, task.title, process)
-                theirs.close()
+                # As an argument, a large task would block `start` for good if the worker died.
+                with suppress(ConnectionError):  # A death is reported below.
+                    ours.send((work, task))
             if not running:
                 return
             for pipe in cast(list[Connection], wait(list(running))):
@@ -140,15 +143,19 @@ def _stop(processes: list[BaseProcess]) -> None:
             process.join()
 
 
-def _work(work: Callable[[Task], Any], task: Task, pipe: Connection) -> None:
-    interrupted = False
+def _work(pipe: Connection) -> None:
+    try:
+        work, task = pipe.recv()
+    except (EOFError, OSError):
+        return  # The parent is gone.
+    stopping = False
 
     def unwind_once(_number: int, _frame: FrameType | None) -> None:
         # Ctrl-C arrives twice, from the terminal and from the parent. The second must not cut
         # short the clean-up that stops the emulator.
-        nonlocal interrupted
-        if not interrupted:
-            interrupted = True
+        nonlocal stopping
+        if not stopping:
+            stopping = True
             raise KeyboardInterrupt
 
     try:
@@ -158,5 +165,6 @@ def _work(work: Callable[[Task], Any], task: Task, pipe: Connection) -> None:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
         with listening(lambda activity: pipe.send((False, activity))):
             pipe.send((True, work(task)))
-    except (KeyboardInterrupt, BrokenPipeError):
-        pass  # The parent is stopping, or gone.
+        stopping = True
+    except (KeyboardInterrupt, ConnectionError):
+        stopping = True  # The parent is stopping, or gone.

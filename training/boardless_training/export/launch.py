@@ -22,6 +22,7 @@ from boardless import errors
 from boardless.base.dataset import Dataset
 from boardless.base.files import StrPath
 from boardless.base.installation import how_to_add_extra
+from boardless.base.interrupts import supervised
 from boardless.base.keras_files import is_keras_model
 from boardless.base.progress import announce
 from boardless.base.wording import printable
@@ -188,9 +189,7 @@ def _child_command(job_file: Path) -> list[str]:
     return [sys.executable, "-P", "-m", "boardless_training.export.child", str(job_file)]
 
 
-def _run_child(job: Job) -> None:
-    folder = Path(job.folder)
-    (folder / files.JOB_FILE).write_bytes(msgspec.json.encode(job))
+def _start_child(job_file: Path) -> subprocess.Popen[str]:
     settings = {
         "KERAS_BACKEND": "tensorflow",
         "CUDA_VISIBLE_DEVICES": "-1",
@@ -198,28 +197,30 @@ def _run_child(job: Job) -> None:
         # Its results depend on the processor, and an export should not.
         "TF_ENABLE_ONEDNN_OPTS": "0",
     }
-    log: deque[str] = deque(maxlen=LOG_LINES_SHOWN)
-    activity = "starting TensorFlow"
-    announce(activity)
-    with subprocess.Popen(
-        _child_command(folder / files.JOB_FILE),
+    return subprocess.Popen(
+        _child_command(job_file),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         env=os.environ | settings,
         encoding="utf-8",
         errors="replace",
-    ) as child:
-        try:
-            for line in child.stdout or ():
-                if line.startswith(files.PROGRESS_PREFIX):
-                    activity = line.removeprefix(files.PROGRESS_PREFIX).strip()
-                    announce(activity)
-                elif line.strip():
-                    log.append(printable(line.rstrip())[:300])
-        except BaseException:
-            child.kill()
-            raise
+    )
+
+
+def _run_child(job: Job) -> None:
+    job_file = Path(job.folder) / files.JOB_FILE
+    job_file.write_bytes(msgspec.json.encode(job))
+    log: deque[str] = deque(maxlen=LOG_LINES_SHOWN)
+    activity = "starting TensorFlow"
+    announce(activity)
+    with supervised(lambda: _start_child(job_file)) as child:
+        for line in child.stdout or ():
+            if line.startswith(files.PROGRESS_PREFIX):
+                activity = line.removeprefix(files.PROGRESS_PREFIX).strip()
+                announce(activity)
+            elif line.strip():
+                log.append(printable(line.rstrip())[:300])
     if child.returncode:
         raise UnsupportedModelError(
             f"TensorFlow stopped with status {child.returncode} while {activity} ({job.model}).",

@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from boardless.base.interrupts import supervised
 from boardless.errors import ToolError
 
 
@@ -20,8 +21,24 @@ def run_logged(
     on_line: Callable[[str], None] | None = None,
 ) -> tuple[int, str]:
     """The exit status and everything that the command printed."""
+    lines = []
+    with supervised(lambda: _start(command, folder, environment), _stop) as process:
+        for line in process.stdout or ():
+            lines.append(line)
+            if on_line:
+                on_line(line.rstrip())
+    return process.returncode, "".join(lines)
+
+
+def last_lines(output: str, count: int = 8) -> list[str]:
+    return [line.rstrip()[:200] for line in output.splitlines() if line.strip()][-count:]
+
+
+def _start(
+    command: Sequence[str], folder: Path, environment: Mapping[str, str]
+) -> subprocess.Popen[str]:
     try:
-        process = subprocess.Popen(
+        return subprocess.Popen(
             command,
             cwd=folder,
             env={**environment, "PYTHONUNBUFFERED": "1"},
@@ -36,21 +53,6 @@ def run_logged(
         raise ToolError(
             f"Cannot run {command[0]}: {error.strerror}.", "`boardless doctor` checks the tools."
         ) from error
-    lines = []
-    with process:
-        try:
-            for line in process.stdout or ():
-                lines.append(line)
-                if on_line:
-                    on_line(line.rstrip())
-        except BaseException:
-            _stop(process)
-            raise
-    return process.returncode, "".join(lines)
-
-
-def last_lines(output: str, count: int = 8) -> list[str]:
-    return [line.rstrip()[:200] for line in output.splitlines() if line.strip()][-count:]
 
 
 def _stop(process: subprocess.Popen[str]) -> None:

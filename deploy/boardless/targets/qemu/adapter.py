@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 
+from boardless.base.interrupts import interrupts_deferred
 from boardless.errors import ToolError
 from boardless.firmware import Firmware
 from boardless.profile import WITHOUT_ORDER, LayerCost, price_layers
@@ -86,17 +87,18 @@ class QemuAdapter(Adapter):
             *("-chardev", f"socket,id=monitor,fd={far_monitor.fileno()}", "-mon", "monitor"),
             *tracing,
         )
-        self._process = subprocess.Popen(
-            command,
-            cwd=self.firmware.elf.parent,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            bufsize=0,
-            pass_fds=(far_monitor.fileno(), far_log, far_trigger),
-        )
-        stack.enter_context(self._process)
-        stack.callback(self._process.kill)
+        with interrupts_deferred():
+            self._process = subprocess.Popen(
+                command,
+                cwd=self.firmware.elf.parent,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                bufsize=0,
+                pass_fds=(far_monitor.fileno(), far_log, far_trigger),
+            )
+            stack.enter_context(self._process)
+            stack.callback(self._process.kill)
         assert self._process.stdin and self._process.stdout
         self._input, self._output = self._process.stdin.fileno(), self._process.stdout.fileno()
         os.set_blocking(self._input, False)

@@ -17,6 +17,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
+from boardless.base.interrupts import interrupts_deferred
 from boardless.errors import BoardlessError, TargetError, ToolError
 from boardless.targets.renode.log import ConsoleLog, Fault
 from boardless.targets.renode.machine import Machine
@@ -93,7 +94,8 @@ class RenodeProcess:
         token = secrets.token_hex(16)
         (folder / "config").write_text(_CONFIG)
         machine.write_script(folder / "run.resc", listener.getsockname()[1], token)
-        self._spawn(executable, folder)
+        with interrupts_deferred():
+            self._spawn(executable, folder)
         deadline = time.monotonic() + STALL_SECONDS
         self._wait_until_readable(listener, deadline)
         self._link = self._cleanup.enter_context(listener.accept()[0])
