@@ -6,6 +6,7 @@ import pytest
 from support.tools import require
 
 from boardless.cli import main
+from boardless.verify.interpreters import tflm_absence
 
 pytest_plugins = ["pytester"]
 
@@ -18,6 +19,11 @@ def corpus():
     path = Path(folder).resolve()
     assert (path / "models").is_dir(), f"BOARDLESS_CORPUS is {folder}, which has no models/"
     return path
+
+
+@pytest.fixture
+def host_tflm():
+    require("tflm", not tflm_absence(), "There is no tflite-micro wheel for this host.")
 
 
 class Outcome(NamedTuple):

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.models import GraphBuilder
-from support.tools import require
 
 import boardless
 from boardless.compiler import compile_graph
@@ -24,11 +23,6 @@ def model(tmp_path):
     x = net.op("DIV", [net.input((1, 256), dtype=np.float32), net.constant([3], np.float32)])
     net.op("DIV", [net.op("LOG", [x]), net.constant([1e-3], np.float32)])
     return net.save(tmp_path / "log.tflite")
-
-
-@pytest.fixture
-def host_tflm():
-    require("tflm", not interpreters.tflm_absence(), "There is no wheel for this host.")
 
 
 def nudge_a_divisor(monkeypatch, layer, ulps):

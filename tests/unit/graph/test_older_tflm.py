@@ -5,18 +5,14 @@ import pytest
 from support.host import assert_same_outputs, random_inputs
 from support.models import GraphBuilder, small_cnn
 from support.random_graphs import random_graph
-from support.tools import require
 from support.wide_layers import unrolled_in_int16, wide_graph
 
 from boardless.graph.model import Activation, Padding
 from boardless.graph.writer import serialize
 from boardless.repairs import fit_to_older_tflm
-from boardless.verify.interpreters import run_tflm, tflm_absence
+from boardless.verify.interpreters import run_tflm
 
-
-@pytest.fixture(autouse=True)
-def host_tflm():
-    require("tflm", not tflm_absence(), "There is no tflite-micro wheel for this host.")
+pytestmark = pytest.mark.usefixtures("host_tflm")
 
 
 @pytest.mark.parametrize(("steps", "axis"), [(1, 0), (3, 1), (23, -2), (4, -1)])

@@ -1,24 +1,17 @@
 import importlib
 
 import numpy as np
-import pytest
 from support import traps
 from support.host import assert_same_outputs, random_inputs
 from support.models import small_cnn
-from support.tools import require
 
 import boardless
 from boardless.graph.reader import read_model
 from boardless.graph.writer import OFFLINE_PLAN, serialize
-from boardless.verify.interpreters import run_tflm, tflm_absence
+from boardless.verify.interpreters import run_tflm
 from boardless.verify.piecewise import run_piecewise
 
 command = importlib.import_module("boardless.commands.optimize")
-
-
-@pytest.fixture
-def host_tflm():
-    require("tflm", not tflm_absence(), "There is no tflite-micro wheel for this host.")
 
 
 def test_it_writes_a_verified_file_with_a_plan_and_only_interface_names(cli, tmp_path):

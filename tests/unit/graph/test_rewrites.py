@@ -6,7 +6,6 @@ from support import traps
 from support.host import assert_same_outputs, random_inputs
 from support.models import GraphBuilder, small_cnn
 from support.random_graphs import random_graph
-from support.tools import require
 
 from boardless.graph.model import Activation, Padding
 from boardless.graph.writer import serialize
@@ -14,13 +13,10 @@ from boardless.repairs import repair
 from boardless.repairs.editing import merge_reshapes
 from boardless.repairs.offline_plan import encode_plan, plan_offsets
 from boardless.repairs.settle import settle
-from boardless.verify.interpreters import run_tflm, tflm_absence
+from boardless.verify.interpreters import run_tflm
 from boardless.verify.piecewise import run_piecewise
 
-
-@pytest.fixture(autouse=True)
-def host_tflm():
-    require("tflm", not tflm_absence(), "There is no tflite-micro wheel for this host.")
+pytestmark = pytest.mark.usefixtures("host_tflm")
 
 
 def repaired(graph):

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from support import traps
 from support.host import assert_same_outputs
-from support.tools import require
 
 import boardless
 from boardless.data import seeded_inputs
@@ -15,13 +14,8 @@ from boardless.firmware.zephyr.tflm import tflm_sources
 from boardless.graph.reader import parse_model
 from boardless.graph.writer import serialize
 from boardless.repairs import repair
-from boardless.verify.interpreters import run_desktop, run_tflm, tflm_absence
+from boardless.verify.interpreters import run_desktop, run_tflm
 from boardless.verify.piecewise import run_piecewise
-
-
-@pytest.fixture
-def host_tflm():
-    require("tflm", not tflm_absence(), "There is no wheel for this host.")
 
 
 @pytest.mark.parametrize("form", traps.COMPACT_FORMS)

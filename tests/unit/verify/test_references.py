@@ -11,7 +11,6 @@ from support import traps
 from support.host import assert_same_outputs, random_inputs
 from support.models import GraphBuilder, small_cnn
 from support.random_graphs import random_graph
-from support.tools import require
 
 from boardless.data import seeded_inputs
 from boardless.errors import ToolError, UnsupportedModelError
@@ -26,11 +25,6 @@ from boardless.verify.squash import squash
 from boardless.verify.worker import InterpreterError, Worker
 
 FAULTY_IN_TFLITE_RUNTIME = {"BATCH_MATMUL", "ELU", "REVERSE_V2", "SUM"}
-
-
-@pytest.fixture
-def host_tflm():
-    require("tflm", not interpreters.tflm_absence(), "There is no wheel for this host.")
 
 
 @pytest.fixture(params=["with_tflm", "without_tflm"])
