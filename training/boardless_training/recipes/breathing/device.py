@@ -90,19 +90,26 @@ def estimate(deployment: Deployment, channels: Array) -> Array:
     return rate
 
 
-def follow(deployment: Deployment, seen: periodicity.Observed) -> list[Array]:
-    """The default network's rate, status and bin, for every frame from a reset."""
-    scores, chances = (
-        out[:, 0].astype(np.int64) for out in deployment.run_network([seen.features])
-    )
-    status = decision.statuses(scores, seen.jumped, seen.silent)
-    return [decision.median_rate(chances + 128) * (status == Status.BREATHING), status, seen.winner]
+def follow(deployment: Deployment, recordings: list[periodicity.Observed]) -> list[list[Array]]:
+    """For each recording, the default network's rate, status and bin in every frame from a reset.
+
+    They go through the network together, since each run of it starts a process.
+    """
+    outputs = deployment.run_network([np.concatenate([seen.features for seen in recordings])])
+    starts = np.cumsum([len(seen.features) for seen in recordings[:-1]], dtype=int)
+    by_recording = (np.split(output[:, 0].astype(np.int64), starts) for output in outputs)
+    answers = []
+    for seen, scores, chances in zip(recordings, *by_recording, strict=True):
+        status = decision.statuses(scores, seen.jumped, seen.silent)
+        rate = decision.median_rate(chances + 128) * (status == Status.BREATHING)
+        answers.append([rate, status, seen.winner])
+    return answers
 
 
 def reference(deployment: Deployment, inputs: list[Array]) -> list[Array]:
     echoes = radar.filter_frames(inputs[0])
     if is_periodic(deployment):
-        return follow(deployment, periodicity.observe(echoes))
+        return follow(deployment, [periodicity.observe(echoes)])[0]
     found = extract(echoes, deployment.settings)
     rated = found.status == Status.BREATHING
     rate = np.zeros(len(rated), np.int16)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .radar import FRAME_HZ, Array
 from .windows import Recording, Windows, cut, require_window, spectral_rate, to_rate, truth_at
 
 LISTED_RECORDINGS = 50
+RECORDINGS_AT_ONCE = 20
 
 
 def evaluate(run: EvaluationRun) -> Evaluation:
@@ -62,13 +64,12 @@ def evaluate(run: EvaluationRun) -> Evaluation:
 
 def _follow(run: EvaluationRun, chosen: list[Recording]) -> tuple[Windows, Array, list[str]]:
     """The default network's windows, one a second; the rates of the rated ones; and notes."""
-    parts = []
-    for number, recording in enumerate(chosen):
+    for recording in chosen:
         require_window(recording, GATE_FRAMES)
-        seen = periodicity.observe(recording.echoes)
-        rates, status, _ = device.follow(run.deployment, seen)
+    parts = []
+    for number, (seen, (rates, status, _)) in enumerate(_answers(run, chosen)):
         at = np.arange(GATE_FRAMES, len(status), FRAME_HZ)
-        truth = truth_at(recording, at, periodicity.WINDOW)
+        truth = truth_at(chosen[number], at, periodicity.WINDOW)
         numbers = np.full(len(at), number)
         parts.append((rates[at], numbers, status[at], seen.features[at], seen.steps[at], *truth))
     rates, *columns = map(np.concatenate, zip(*parts, strict=True))
@@ -79,6 +80,15 @@ def _follow(run: EvaluationRun, chosen: list[Recording]) -> tuple[Windows, Array
         if run.settings[key] != run.deployment.record.settings.get(key)
     ]
     return windows, rates[windows.status == Status.BREATHING] / device.STEPS_PER_BREATH, notes
+
+
+def _answers(
+    run: EvaluationRun, chosen: list[Recording]
+) -> Iterator[tuple[periodicity.Observed, list[Array]]]:
+    for start in range(0, len(chosen), RECORDINGS_AT_ONCE):
+        some = chosen[start : start + RECORDINGS_AT_ONCE]
+        seen = [periodicity.observe(recording.echoes) for recording in some]
+        yield from zip(seen, device.follow(run.deployment, seen), strict=True)
 
 
 def _follow_papers(run: EvaluationRun, chosen: list[Recording]) -> tuple[Windows, Array, list[str]]:
