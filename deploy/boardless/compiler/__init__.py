@@ -28,6 +28,10 @@ __all__ = [
 
 def compile_graph(graph: Graph, options: CompileOptions | None = None) -> CompiledModel:
     options = options or CompileOptions()
+    if empty := next((tensor for tensor in graph.inputs if tensor.size == 0), None):
+        raise UnsupportedModelError(
+            f'The input "{empty.name}" has no elements.', "Give it a full shape, or remove it."
+        )
     # The passes below trust the shapes and options, so the graph is first checked as it came.
     _lower(Program(graph), CompileOptions())
     graph = fold_padding(graph)

@@ -76,6 +76,13 @@ def diagnose(
         for operator, reason in settlement.malformed
     ]
     problems += filter(None, map(_operator_problem, graph.every_operator()))
+    if not problems:  # Any of those is the likelier cause.
+        kept = {operator.index for operator in graph.every_operator()}
+        problems += [
+            Problem(operator, "the shapes of its tensors are known only at run time", _FIX_SHAPES)
+            for operator in settlement.unsettled
+            if operator.index in kept
+        ]
     blamed = {problem.layer for problem in problems}
     refusals = [p for p in _engine_problems(graph, engine) if p.layer not in blamed]
     way_out = _other_engine(graph, engine, try_tflm) if refusals and not problems else None

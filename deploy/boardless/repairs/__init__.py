@@ -35,6 +35,8 @@ def repair(original: Graph) -> tuple[Graph, list[str]]:
     note(settlement.resized, "Replaced the placeholder shapes at {}, which TFLM would trust.")
     note(settlement.folded, "Folded the shape arithmetic and constants at {}.")
     note(remove_unused(graph), "Dropped {}, on which no output depends.")
+    if not set(settlement.unsettled).isdisjoint(graph.every_operator()):
+        return graph, notes  # `diagnose` refuses it, and the rewrites below need sound shapes.
     dilated = fold_dilations(graph)
     note(dilated, "Folded SPACE_TO_BATCH_ND and its inverse into a dilated convolution at {}.")
     remove_unused(graph)

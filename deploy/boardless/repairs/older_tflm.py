@@ -84,8 +84,8 @@ def _unpack_as_split(unpack: Operator) -> list[Operator]:
 
 
 def _pack_as_concatenation(pack: Operator) -> list[Operator]:
-    result = pack.outputs[0]
-    rows = math.prod(result.shape[: pack.options["axis"] % len(result.shape)])
+    result, each = pack.outputs[0], pack.operand(0).shape
+    rows = math.prod(each[: pack.options["axis"] % (len(each) + 1)])
     layers, parts = [], []
     for source in filter(None, pack.inputs):
         parts.append(editing.like(result, (rows, source.size // rows)))

@@ -4,8 +4,10 @@ import collections
 import os
 import warnings
 
+import numpy as np
 import pytest
 from support import traps
+from support.misfits import Misfit, random_misfit
 from support.models import small_cnn
 from support.mutations import mutate, mutate_source
 from support.random_graphs import random_graph
@@ -18,7 +20,7 @@ from boardless.firmware.zephyr.tflm import tflm_sources
 from boardless.graph.model_files import read_model_file, write_model_file
 from boardless.graph.reader import parse_model
 from boardless.graph.writer import serialize
-from boardless.repairs import repair
+from boardless.repairs import fit_to_older_tflm, repair
 
 COUNT = int(os.environ.get("BOARDLESS_MUTATIONS", "600"))
 OPTIONS = (
@@ -49,7 +51,9 @@ def outcome_of(model, seed):
     is_refused = any(problem.severity == "error" for problem in diagnose(graph))
     repaired, _ = repair(graph)
     if not any(problem.severity == "error" for problem in diagnose(graph, "tflm")):
-        tflm_sources(repaired)
+        fitted = repaired.copy()
+        fit_to_older_tflm(fitted)
+        tflm_sources(fitted)
     try:
         compile_graph(repaired, OPTIONS[seed % len(OPTIONS)])
     except BoardlessError:
@@ -96,3 +100,49 @@ def test_mutated_files_are_compiled_or_refused():
             pytest.fail(f"mutation {seed} of {COUNT} raised {error!r}")
     print(dict(outcomes))
     assert min(outcomes[name] for name in ("unreadable", "refused", "compiled")) > COUNT // 20
+
+
+@pytest.mark.parametrize(
+    ("misfit", "cause"),
+    [
+        (Misfit("TILE", "xx", outputs=0), "malformed: it has no output"),
+        (Misfit("TILE", "", place="on a variable"), "malformed"),
+        (Misfit("PAD", "-", place="on a variable"), "malformed"),
+        (Misfit("PAD", "-", place="after an open shape"), "known only at run time"),
+        (Misfit("BATCH_TO_SPACE_ND", "-", place="on a variable"), "malformed"),
+        (Misfit("MAX_POOL_2D", "", place="in a subgraph"), "malformed"),
+        (Misfit("FULLY_CONNECTED", "xw", "in a subgraph", dtype=np.int16, shape=()), "malformed"),
+        (Misfit("UNPACK", "x", "in a subgraph", dtype=np.int16, shape=()), "malformed"),
+        (Misfit("PACK", "xx", "in a subgraph", dtype=np.int16), "malformed"),
+        (Misfit("SHAPE", "xx", "after an open shape", shape=()), "has no elements"),
+    ],
+    ids=lambda value: getattr(value, "kind", ""),
+)
+def test_a_layer_with_the_wrong_operands_is_refused_wherever_it_lies(misfit, cause):
+    model = misfit.serialize()
+    assert outcome_of(model, 0) == "refused"
+    errors = [each for each in diagnose(parse_model(model), "tflm") if each.severity == "error"]
+    assert any(cause in error.cause for error in errors), errors
+
+
+def test_a_subgraph_whose_placeholder_shapes_disagree_is_not_called_damaged():
+    graph = traps.counting_loop()
+    body = graph.subgraphs[1]
+    body.outputs[1].open_axes = (0,)
+    assert diagnose(graph, "tflm") == []
+    body.outputs[1].shape = (2, 4)
+    (problem,) = diagnose(graph, "tflm")
+    assert "known only at run time" in problem.cause and "batch_size=1" in problem.fix
+
+
+def test_any_operator_with_any_operands_is_compiled_or_refused():
+    outcomes = collections.Counter()
+    for seed in range(COUNT // 2):
+        misfit = random_misfit(seed)
+        try:
+            with warnings.catch_warnings(action="error"):
+                outcomes[outcome_of(misfit.serialize(), seed)] += 1
+        except Exception as error:
+            pytest.fail(f"{misfit} raised {error!r}")
+    print(dict(outcomes))
+    assert outcomes["unreadable"] < COUNT // 20
