@@ -20,6 +20,7 @@ _RECALIBRATE = (
     "Convert the model again with calibration data that exercise this layer, or remove the layer "
     "if its result is always the same. A float32 model has no such limit."
 )
+_GATHER = "Write x[:, i] as tf.gather(x, i, axis=1), whose positions may be computed."
 _REBUILD = (
     "Build the layer from the operators and types in docs/operators.md, or end the model before it "
     "and do its work in your own code."
@@ -33,6 +34,8 @@ _QUANTISE = (
 def advice_for(operator: Operator, cause: str, kernels_own: str) -> str:
     """`kernels_own` is the advice of the kernel that refused, which may be only a default."""
     description = describe(operator)
+    if operator.kind == "STRIDED_SLICE" and any(t and t.data is None for t in operator.inputs[1:]):
+        return _GATHER
     specific = description.advice or _CONTROL_FLOW.get(operator.kind)
     if not specific and kernels_own != EXPORT_AGAIN:
         specific = kernels_own

@@ -64,7 +64,10 @@ def _unpack(x: list[Array], options: dict[str, Any]) -> list[Array]:
     return list(np.moveaxis(x[0], options["axis"], 0))
 
 
-def _too_many_axes(operator: Operator) -> str | None:
+def _tflm_refusal(operator: Operator) -> str | None:
+    # Zephyr's copy does not check this, and reads the bounds through a null pointer.
+    if any(tensor and tensor.data is None for tensor in operator.inputs[1:]):
+        return "its bounds are computed at run time, and TFLM needs constants"
     is_refused = any(tensor and len(tensor.shape) > 4 for tensor in operator.inputs)
     return "TFLM slices tensors of at most rank 4" if is_refused else None
 
@@ -73,7 +76,7 @@ STRIDED_SLICE = mover(
     "STRIDED_SLICE",
     (DATA, GEOMETRY),
     _strided_slice,
-    tflm=Tflm(refusal=_too_many_axes),
+    tflm=Tflm(refusal=_tflm_refusal),
     note=f"Any strides, negative too. {FREE_IF_CONTIGUOUS}",
 )
 SLICE = mover("SLICE", (DATA, GEOMETRY), _slice, note=FREE_IF_CONTIGUOUS)

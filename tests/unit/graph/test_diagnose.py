@@ -151,3 +151,14 @@ def test_a_shape_that_does_not_follow_from_the_inputs_is_refused():
 def test_a_real_hybrid_model_gets_the_fix(corpus):
     with pytest.raises(UnsupportedModelError, match=r"(?s)1 problem.*hybrid.*--calibration"):
         require_runnable(read_model(corpus / "models/traps/hybrid_dense.tflite"))
+
+
+def test_a_slice_at_a_computed_position_is_refused_before_a_build(host_tflm):
+    net = GraphBuilder()
+    x, begin = net.input((5,), dtype=np.float32), net.input((1,), None, 0, np.int32)
+    end = net.op("ADD", [begin, net.constant([2])])
+    net.op("STRIDED_SLICE", [x, begin, end, net.constant([1])], (2,))
+    (problem,) = diagnose(net.graph(), "tflm")
+    assert "computed at run time" in problem.cause and "tf.gather" in problem.fix
+    with pytest.raises(RuntimeError):
+        run_tflm(net.serialize(), [np.ones((1, 5), np.float32), np.ones((1, 1), np.int32)], False)
