@@ -15,6 +15,8 @@ from boardless.graph.model import Activation, Graph, Operator, Padding, Quantiza
 from boardless.lowering.quantize import clamping
 from boardless.repairs import editing
 
+_CLAMPS = (Activation.RELU, Activation.RELU6, Activation.RELU_N1_TO_1)
+
 
 def replace_missing_kernels(graph: Graph) -> list[Operator]:
     """Changes the graph in place, and returns the layers that it replaced."""
@@ -96,8 +98,10 @@ def _pack_as_concatenation(pack: Operator) -> list[Operator]:
 
 def _activation_apart(layer: Operator) -> list[Operator]:
     """That kernel ignores a fused activation, which matters if its limits lie inside the type's."""
-    result, limits = layer.outputs[0], clamping(layer)
-    span = np.iinfo(result.dtype)
+    result = layer.outputs[0]
+    if result.quantization is None or layer.options["fused_activation_function"] not in _CLAMPS:
+        return []  # No TFLM clamps for the others, or runs integers that have no scale.
+    limits, span = clamping(layer), np.iinfo(result.dtype)
     layers = [
         replace(layer, options=layer.options | {"fused_activation_function": Activation.NONE})
     ]

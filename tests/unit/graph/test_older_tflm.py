@@ -46,6 +46,19 @@ def test_a_transposed_convolution_does_not_rely_on_its_fused_activation(dtype):
     assert rewritten > 2
 
 
+@pytest.mark.parametrize("flaw", ["unknown activation", "no scale"])
+def test_a_transposed_convolution_with_no_limits_to_work_out_is_left_alone(flaw):
+    graph = random_graph(0, "transposed_conv")
+    layer = next(op for op in graph.operators if op.kind == "TRANSPOSE_CONV")
+    layer.options["fused_activation_function"] = Activation.RELU6
+    if flaw == "no scale":
+        layer.outputs[0].quantization = None
+    else:
+        layer.options["fused_activation_function"] = 100
+    fit_to_older_tflm(graph)
+    assert layer in graph.operators
+
+
 @pytest.mark.parametrize("pool", ["max_pool", "average_pool"])
 def test_a_batch_is_pooled_as_one_image(pool):
     net = GraphBuilder()
