@@ -15,7 +15,7 @@ from support.models import GraphBuilder, small_cnn
 from support.random_graphs import LAYERS, random_graph, side_by_side
 from support.renode import require_renode
 from support.tools import require
-from support.traps import counting_loop
+from support.traps import counting_loop, many_axis_reductions, recurrent_loop
 from support.wide_layers import unrolled_in_int16
 from support.zephyr import require_zephyr
 
@@ -117,6 +117,20 @@ def test_a_loop_runs(tmp_path):
     path.write_bytes(serialize(counting_loop()))
     result = boardless.check(path, board="teensy41", engine="tflm", samples=4)
     assert (result.passed, result.max_abs_diff) == (True, 0)
+
+
+def test_a_loop_around_tanh_is_within_its_bound(tmp_path):
+    path = tmp_path / "loop.tflite"
+    path.write_bytes(serialize(recurrent_loop()))
+    result = boardless.check(path, board="teensy41", engine="tflm", samples=4)
+    assert (result.failures, result.tensors_compared) == ((), result.tensors_total)
+
+
+def test_means_and_sums_over_many_axes_are_exact(tmp_path):
+    path = tmp_path / "reductions.tflite"
+    path.write_bytes(serialize(many_axis_reductions()))
+    result = boardless.check(path, board="teensy41", engine="tflm", samples=4)
+    assert (result.failures, result.max_abs_diff) == ((), 0)
 
 
 @pytest.mark.parametrize("recipe", ["activity", "uwb"])

@@ -124,6 +124,30 @@ def counting_loop():
     return graph
 
 
+def recurrent_loop():
+    """Like a rolled Keras layer, it carries a counter, a state and an input that it only reads."""
+    nets = [GraphBuilder() for _ in range(3)]
+    carried = [
+        [net.tensor((), dtype=np.int32), *(net.tensor((1, 16), dtype=np.float32) for _ in "hx")]
+        for net in nets
+    ]
+    main, test, body = nets
+    goes_on = test.tensor((), dtype=bool)
+    test.operator("LESS", [carried[1][0], test.constant(3)], [goes_on])
+    count, state, given = carried[2]
+    results = [
+        body.op("ADD", [count, body.constant(1)]),
+        body.op("TANH", [body.op("LOGISTIC", [body.op("ADD", [state, given])])]),
+        given,
+    ]
+    first = main.constant(np.zeros((1, 16)), np.float32)
+    start = [main.constant(0), first, main.op("NEG", [main.input((1, 16), dtype=np.float32)])]
+    main.operator("WHILE", start, carried[0], cond_subgraph_index=1, body_subgraph_index=2)
+    graph = main.graph(main.op("NEG", [carried[0][1]]))
+    graph.subgraphs = [_part(test, carried[1], [goes_on]), _part(body, carried[2], results)]
+    return graph
+
+
 def streaming_network():
     """Keeps a dense layer's last result in a resource variable, which starts as 1, 2, 3..."""
 
@@ -144,6 +168,18 @@ def streaming_network():
     graph = net.graph(net.dense(new, 5))
     graph.subgraphs = [_part(start, [], [])]
     return graph
+
+
+def many_axis_reductions():
+    net, outputs = GraphBuilder(), []
+    for dtype in (np.int8, np.int16, np.float32):
+        x = net.input((2, 3, 5, 4), zero_point=-3 * (dtype == np.int8), dtype=dtype)
+        for kind in ("MEAN", "SUM"):
+            for axes, shape in (((1, 2, 3), (2,)), ((-1, 0, 1), (1, 1, 5, 1)), ((0, 1, 2, 3), ())):
+                scale = x.scale * (0.5 if kind == "MEAN" else 20) or None
+                operands = [x, net.constant(axes)]
+                outputs.append(net.op(kind, operands, shape, scale, keep_dims=len(shape) == 4))
+    return net.graph(*outputs)
 
 
 COMPACT_FORMS = ("float16", "int4", "sparse", "sparse blocks")

@@ -5,6 +5,7 @@ They cost copies and layers, so only the tflm engine gets them.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -132,6 +133,29 @@ def _batch_as_channels(pool: Operator) -> list[Operator]:
     ]
 
 
+def _over_two_axes(reduction: Operator) -> list[Operator]:
+    """That kernel overruns a buffer with more. Joining neighbours keeps the order of the sum."""
+    source, named, result = reduction.operand(0), reduction.operand(1).data, reduction.outputs[0]
+    if named is None or named.size <= 2 or not source.shape:
+        return []
+    axes = {axis % len(source.shape) for axis in named.ravel().tolist()}
+    runs = [
+        (is_reduced, math.prod(source.shape[axis] for axis in run))
+        for is_reduced, run in itertools.groupby(range(len(source.shape)), axes.__contains__)
+    ]
+    joined_axes = [axis for axis, (is_reduced, _) in enumerate(runs) if is_reduced]
+    if len(joined_axes) > 2:
+        return []
+    before = editing.reshaped(source, tuple(length for _, length in runs))
+    after = editing.reshaped(result, tuple(1 if is_reduced else n for is_reduced, n in runs))
+    inputs = [before, editing.integers("axes", joined_axes)]
+    return [
+        editing.reshape(source, before, reduction),
+        editing.new_operator(reduction.kind, inputs, after, reduction, keep_dims=True),
+        editing.reshape(after, result, reduction),
+    ]
+
+
 _REWRITES: dict[tuple[str, str], Callable[[Operator], list[Operator]]] = {
     ("FULLY_CONNECTED", "int16"): _dense_as_convolution,
     ("AVERAGE_POOL_2D", "int8"): _batch_as_channels,
@@ -140,4 +164,7 @@ _REWRITES: dict[tuple[str, str], Callable[[Operator], list[Operator]]] = {
     ("UNPACK", "int16"): _unpack_as_split,
     ("TRANSPOSE_CONV", "int8"): _activation_apart,
     ("TRANSPOSE_CONV", "int16"): _activation_apart,
+    **dict.fromkeys(
+        itertools.product(("MEAN", "SUM"), ("int8", "int16", "float32")), _over_two_axes
+    ),
 }

@@ -116,7 +116,7 @@ class Interpreter(ABC):
     def run(self, inputs: Sequence[Array], reset_between: bool = False, kept: int = 0) -> Run:
         """Keeps every tensor of the first `kept` samples, if it was made to preserve them."""
         outputs = []
-        indices = [t.index for t in computed_tensors(self._graph) if t.index is not None]
+        indices = [t.index for t in self._readable_tensors() if t.index is not None]
         tensors: dict[int, list[Array]] = {index: [] for index in indices if kept}
         for number, sample in enumerate(zip(*inputs, strict=True)):
             if reset_between and self._graph.subgraphs:
@@ -135,6 +135,9 @@ class Interpreter(ABC):
             [np.stack(output) for output in zip(*outputs, strict=True)],
             {index: np.stack(values) for index, values in steady.items()},
         )
+
+    def _readable_tensors(self) -> list[Tensor]:
+        return computed_tensors(self._graph)
 
     @abstractmethod
     def _start(self) -> Any: ...
@@ -191,6 +194,13 @@ class Desktop(Interpreter):
         native.allocate_tensors()
         self._inputs, self._outputs = native.get_input_details(), native.get_output_details()
         return native
+
+    def _readable_tensors(self) -> list[Tensor]:
+        """The runtime may leave out the results of a loop or a branch that nothing reads."""
+        graph, readers = self._graph, self._graph.consumers()
+        results = (t for op in graph.operators if op.subgraph_numbers() for t in op.outputs)
+        unread = {t for t in results if not readers[t] and t not in graph.outputs}
+        return [tensor for tensor in computed_tensors(graph) if tensor not in unread]
 
     def _reset(self) -> None:
         self._native.reset_all_variables()

@@ -61,7 +61,9 @@ class Recording:
         self.bounds: dict[int | None, Bound] = {
             each.place.index: bound
             for each in self.sightings
-            if each.step and (bound := bound_for(each.step.operators, original))
+            # A loop gives integers beside its floats, and those stay exact.
+            if each.step and each.place.tensor.dtype == np.float32
+            if (bound := bound_for(each.step.operators, original))
         }
         """By the index of the tensor in the file."""
         self.unset = unset_elements(original)

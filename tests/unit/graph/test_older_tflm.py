@@ -5,6 +5,7 @@ import pytest
 from support.host import assert_same_outputs, random_inputs
 from support.models import GraphBuilder, small_cnn
 from support.random_graphs import random_graph
+from support.traps import many_axis_reductions
 from support.wide_layers import unrolled_in_int16, wide_graph
 
 from boardless.graph.model import Activation, Padding
@@ -69,6 +70,15 @@ def test_a_batch_is_pooled_as_one_image(pool):
     assert fit_to_older_tflm(graph)
     assert_same_outputs(run_tflm(serialize(graph), inputs), expected)
     assert [op.operand(0).shape for op in graph.operators if "POOL" in op.kind] == [(1, 5, 7, 6)]
+
+
+def test_a_reduction_over_many_axes_becomes_one_over_two():
+    graph = many_axis_reductions()
+    inputs = random_inputs(graph)
+    expected = run_tflm(serialize(graph), inputs)
+    assert fit_to_older_tflm(graph)
+    assert_same_outputs(run_tflm(serialize(graph), inputs), expected)
+    assert all(op.operand(1).size <= 2 for op in graph.operators if op.kind != "RESHAPE")
 
 
 def test_an_int8_model_is_left_alone():

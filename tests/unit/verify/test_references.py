@@ -27,14 +27,6 @@ from boardless.verify.worker import InterpreterError, Worker
 FAULTY_IN_TFLITE_RUNTIME = {"BATCH_MATMUL", "ELU", "REVERSE_V2", "SUM"}
 
 
-@pytest.fixture(params=["with_tflm", "without_tflm"])
-def either_host(request, monkeypatch):
-    if request.param == "with_tflm":
-        request.getfixturevalue("host_tflm")
-    else:
-        monkeypatch.setenv(interpreters.TFLM_VARIABLE, "off")
-
-
 @pytest.fixture
 def litert():
     if desktop_package() != "ai-edge-litert":
