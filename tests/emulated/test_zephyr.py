@@ -105,7 +105,8 @@ def test_one_layer_of_every_kind_is_exact(tmp_path, seed):
     graphs = [
         graph
         for graph in (random_graph(seed, name) for name in LAYERS)
-        if not any(tflm_refusal(op) or is_newer_than_zephyr(op) for op in graph.operators)
+        if not any(map(tflm_refusal, graph.operators))
+        if not any(is_newer_than_zephyr(op) and op.kind != "REVERSE_V2" for op in graph.operators)
     ]
     path = tmp_path / "layers.tflite"
     path.write_bytes(serialize(side_by_side(graphs)))

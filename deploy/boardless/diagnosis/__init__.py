@@ -17,7 +17,7 @@ from boardless.errors import UnsupportedModelError
 from boardless.graph.model import Graph, Operator, Tensor
 from boardless.operators import count_macs, describe
 from boardless.operators.description import DATA, WEIGHTS
-from boardless.repairs import describe_layers, faults, repair
+from boardless.repairs import describe_layers, faults, fit_to_older_tflm, repair
 from boardless.repairs.settle import settle
 
 _EXPORT = "`boardless export MODEL.keras --calibration DATA.npy`"
@@ -114,7 +114,11 @@ def require_runnable(
 def _other_engine(graph: Graph, engine: str, try_tflm: Trial | None) -> str | None:
     if engine == "tflm":
         return None if unsupported_operators(graph) else _USE_COMPILED
-    if _engine_problems(graph, "tflm") or any(map(is_newer_than_zephyr, graph.every_operator())):
+    if _engine_problems(graph, "tflm"):
+        return None
+    fitted = graph.copy()
+    fit_to_older_tflm(fitted)
+    if any(map(is_newer_than_zephyr, fitted.every_operator())):
         return None
     if try_tflm and not try_tflm(graph):
         return None

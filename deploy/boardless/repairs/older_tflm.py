@@ -156,6 +156,21 @@ def _over_two_axes(reduction: Operator) -> list[Operator]:
     ]
 
 
+def _reverse_as_slice(reverse: Operator) -> list[Operator]:
+    """Keras reverses in Bidirectional and go_backwards layers."""
+    source, named = reverse.operand(0), reverse.inputs[1] if reverse.inputs[1:] else None
+    rank = len(source.shape)
+    if named is None or named.data is None or named.dtype.kind != "i" or not 0 < rank <= 4:
+        return []
+    axes = {axis % rank for axis in named.data.ravel().tolist()}
+    unused = editing.integers("bounds", [0] * rank)
+    strides = editing.integers("strides", [-1 if axis in axes else 1 for axis in range(rank)])
+    whole = dict.fromkeys(("begin_mask", "end_mask"), 2**rank - 1)
+    inputs = [source, unused, unused, strides]
+    return [editing.new_operator("STRIDED_SLICE", inputs, reverse.outputs[0], reverse, **whole)]
+
+
+_NUMBERS = ("int8", "int16", "float32")
 _REWRITES: dict[tuple[str, str], Callable[[Operator], list[Operator]]] = {
     ("FULLY_CONNECTED", "int16"): _dense_as_convolution,
     ("AVERAGE_POOL_2D", "int8"): _batch_as_channels,
@@ -164,7 +179,6 @@ _REWRITES: dict[tuple[str, str], Callable[[Operator], list[Operator]]] = {
     ("UNPACK", "int16"): _unpack_as_split,
     ("TRANSPOSE_CONV", "int8"): _activation_apart,
     ("TRANSPOSE_CONV", "int16"): _activation_apart,
-    **dict.fromkeys(
-        itertools.product(("MEAN", "SUM"), ("int8", "int16", "float32")), _over_two_axes
-    ),
+    **dict.fromkeys(itertools.product(("MEAN", "SUM"), _NUMBERS), _over_two_axes),
+    **{("REVERSE_V2", name): _reverse_as_slice for name in (*_NUMBERS, "int32", "bool")},
 }

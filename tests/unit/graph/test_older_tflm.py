@@ -81,6 +81,21 @@ def test_a_reduction_over_many_axes_becomes_one_over_two():
     assert all(op.operand(1).size <= 2 for op in graph.operators if op.kind != "RESHAPE")
 
 
+@pytest.mark.parametrize("dtype", [np.int8, np.int16, np.float32])
+@pytest.mark.parametrize(
+    ("shape", "axes"), [((7,), [0]), ((1, 5, 3), [1]), ((2, 3, 1, 4), [2, 3]), ((3, 4), [-1])]
+)
+def test_a_reversal_becomes_a_slice(dtype, shape, axes):
+    net = GraphBuilder()
+    net.op("REVERSE_V2", [net.input(shape, zero_point=0, dtype=dtype), net.constant(axes)])
+    graph = net.graph()
+    inputs = random_inputs(graph)
+    assert fit_to_older_tflm(graph)
+    assert [operator.kind for operator in graph.operators] == ["STRIDED_SLICE"]
+    expected = np.flip(inputs[0], [axis + (axis >= 0) for axis in axes])
+    assert_same_outputs(run_tflm(serialize(graph), inputs), [expected])
+
+
 def test_an_int8_model_is_left_alone():
     graph = small_cnn().graph()
     before = serialize(graph)

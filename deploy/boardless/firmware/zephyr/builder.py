@@ -153,7 +153,7 @@ class ZephyrBuild:
         raise _RefusedError(
             f"TFLM cannot run {name} on {self.request.board.name}, whatever the arena's size.",
             *list(dict.fromkeys(messages))[:6] or ["It crashes without saying why."],
-            "Change that layer, or use --engine compiled.",
+            "Change that layer, or use --engine compiled if `boardless inspect` finds no problem.",
         )
 
     def _arena_on_host(self, graph: Graph) -> int:

@@ -42,7 +42,7 @@ def explain_failure(log: str, log_path: Path) -> BoardlessError:
     if missing := re.search(r"This TFLM has no kernel for: ([\w, ]+)\.", flowing):
         return UnsupportedModelError(
             f"The TFLM in this Zephyr workspace has no kernel for {missing[1]}.",
-            "Use --engine compiled, or replace that layer.",
+            "Replace that layer, or use --engine compiled if `boardless inspect` finds no problem.",
         )
     if re.search(r'configuration file (provided by|for package) "Zephyr-sdk"', flowing):
         return ToolError(
