@@ -2,18 +2,24 @@
 
 import json
 import os
+import shutil
 
 import numpy as np
 import pytest
 from support import kernel_cases
 from support.firmware import available_board, build, program
 from support.host import assert_same_outputs, random_inputs, run_tflm
+from support.models import GraphBuilder
 from support.random_graphs import random_graph, side_by_side
+from support.tools import require
 
+import boardless
 from boardless.boards import load_board
 from boardless.compiler import CompileOptions, compile_graph
 from boardless.errors import ToolError
+from boardless.firmware import Pipeline
 from boardless.firmware.bare import find_toolchain
+from boardless.graph.model import Tensor
 from boardless.targets import open_target
 from boardless.targets.qemu import find_qemu
 
@@ -86,3 +92,38 @@ def test_missing_tools_are_named_with_the_way_to_get_them(monkeypatch, tmp_path)
     for find in (find_qemu, lambda: find_toolchain(load_board(BOARD))):
         with pytest.raises(ToolError, match=r"boardless setup esp32|WSL"):
             find()
+
+
+def test_a_choice_between_float_constants_builds_under_clang(tmp_path):
+    """clang 22's back end crashes on one, so that file alone gets less optimisation."""
+    net = GraphBuilder()
+    # The count that this pool divides by is 0 or 1.
+    net.average_pool(net.input((2, 1, 12, 2), dtype=np.float32), size=1, stride=(1, 2))
+    path, board = net.save(tmp_path / "pool.tflite"), available_board(BOARD)
+    require("esp32", shutil.which("clang-22"), "Run `boardless setup esp32`.")
+    for _ in ("built", "cached"):
+        result = boardless.check(path, board=board, compiler="clang", samples=2)
+        assert (result.failures, result.max_abs_diff) == ((), 0)
+        assert result.compiler.endswith("(less optimised: model.c)")
+
+
+SIGNS = """
+#include "bl_pipeline.h"
+#include "model.h"
+void bl_pipeline_reset(void) {}
+void bl_pipeline_invoke(const void *const inputs[], void *const outputs[], void *arena) {
+    *(uint8_t *)arena = 0;
+    model_invoke(arena);
+    *(float *)outputs[0] = *(const float *)inputs[0] > 0 ? 1.0f : -1.0f;
+}
+"""
+
+
+def test_only_the_file_that_crashes_clang_is_less_optimised():
+    require("esp32", shutil.which("clang-22"), "Run `boardless setup esp32`.")
+    ports = [(Tensor(name, (1,), np.dtype(np.float32)),) for name in ("in", "out")]
+    pipeline = Pipeline({"signs.c": SIGNS}, *ports)
+    firmware = build(program("running_sum.c"), BOARD, pipeline=pipeline, toolchain="clang")
+    assert firmware.compiler.endswith("(less optimised: signs.c)")
+    with open_target(firmware) as target:
+        assert [target.infer([np.float32([x])])[0][0] for x in (2.5, -0.5)] == [1, -1]

@@ -13,7 +13,7 @@ from boardless.cores import Architecture
 from boardless.errors import InputError
 from boardless.firmware.bare.board_header import board_header
 from boardless.firmware.bare.link import IMAGE, link_image
-from boardless.firmware.bare.toolchain import Toolchain, run_tool
+from boardless.firmware.bare.toolchain import Toolchain, compile_sources
 from boardless.firmware.bare.xtensa_toolchain import find_xtensa_toolchain
 from boardless.firmware.bare.zig_toolchain import find_zig_or_gcc
 from boardless.firmware.fit import place
@@ -36,6 +36,7 @@ _FLAGS = (
     *("-ffreestanding", "-fbuiltin"),
 )
 _ENGINE = "engine_compiled.c"
+_LESS_OPTIMISED = "less_optimised.txt"
 
 
 def find_toolchain(board: Board, name: str | None = None) -> Toolchain:
@@ -73,12 +74,14 @@ def build_firmware(request: BuildRequest) -> Firmware:
         for path in directory.glob("*.o"):
             path.unlink()
 
+    built = cached_directory("bare", (*key, __version__, *toolchain.identity()), build)
+    slower = (built / _LESS_OPTIMISED).read_text(encoding="utf-8")
     return Firmware(
-        elf=cached_directory("bare", (*key, __version__, *toolchain.identity()), build) / IMAGE,
+        elf=built / IMAGE,
         board=board,
         engine=request.engine,
         os="bare",
-        compiler=toolchain.description,
+        compiler=toolchain.description + (slower and f" (less optimised: {slower})"),
         arena_bytes=engine.arena_bytes,
         inputs=engine.inputs,
         outputs=engine.outputs,
@@ -122,7 +125,8 @@ def _compile(
             raise InputError(f"{name!r} cannot be the name of a source file.", "Use a plain name.")
         (directory / name).write_text(text, encoding="utf-8", newline="\n")
     sources = sorted(name for name in files if name.endswith((".c", ".S")))
-    run_tool((*toolchain.compile, *_FLAGS, *flags, "-I.", "-c", *sources), directory)
+    slower = compile_sources(toolchain, (*_FLAGS, *flags, "-I."), sources, directory)
+    (directory / _LESS_OPTIMISED).write_text(", ".join(slower), encoding="utf-8")
     return [f"{Path(name).stem}.o" for name in sources]
 
 

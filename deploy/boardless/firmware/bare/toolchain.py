@@ -14,6 +14,15 @@ _LINES_SHOWN = 20
 
 
 @dataclass(frozen=True)
+class Workaround:
+    """Flags that avoid a crash of the compiler. They cost speed, so only such a file gets them."""
+
+    symptom: str
+    """Words in the compiler's message."""
+    flags: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Toolchain:
     description: str
     """Name and version."""
@@ -23,6 +32,7 @@ class Toolchain:
     """A linker that takes GNU ld's options."""
     libraries: Callable[[], Sequence[str]]
     """Arithmetic helpers. They may be slow to make, so they are asked for only when needed."""
+    workaround: Workaround | None = None
 
     @property
     def is_gcc(self) -> bool:
@@ -33,6 +43,23 @@ class Toolchain:
         programs = filter(None, map(shutil.which, (self.compile[0], self.link[0])))
         sizes = (str(Path(program).stat().st_size) for program in programs)
         return (self.description, *self.compile, *self.link, *sizes)
+
+
+def compile_sources(
+    toolchain: Toolchain, flags: Sequence[str], sources: Sequence[str], directory: Path
+) -> list[str]:
+    """Returns those that needed the toolchain's workaround."""
+    command, workaround = (*toolchain.compile, *flags, "-c"), toolchain.workaround
+    try:
+        run_tool((*command, *sources), directory)
+    except ToolError as error:
+        if workaround is None or workaround.symptom not in str(error):
+            raise
+        if len(sources) == 1:
+            run_tool((*command, *workaround.flags, *sources), directory)
+            return list(sources)
+        return [name for name in sources if compile_sources(toolchain, flags, [name], directory)]
+    return []
 
 
 def run_tool(command: Sequence[str], directory: Path | None = None) -> str:

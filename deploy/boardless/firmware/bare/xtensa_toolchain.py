@@ -12,7 +12,7 @@ from pathlib import Path
 from boardless.base.cache import cached_directory
 from boardless.boards import Board
 from boardless.errors import InputError, ToolError
-from boardless.firmware.bare.toolchain import Toolchain, run_tool
+from boardless.firmware.bare.toolchain import Toolchain, Workaround, run_tool
 
 OLDEST_CLANG = 22
 _GCC_NAMES = ("xtensa-esp32-elf-gcc", "xtensa-espressif_esp32_zephyr-elf-gcc")
@@ -26,6 +26,8 @@ _GCC_FLAGS = (
     # It crashes where it turns a choice between floats into a conditional move.
     "-fno-if-conversion",
 )
+# For `x ? 1.0f : 0.0f`, LLVM's combiner makes a table that its Xtensa back end cannot address.
+_NO_FLOAT_TABLES = Workaround("TargetConstantPool", ("-mllvm", "-combiner-disabled"))
 _ARITHMETIC = Path(__file__).parent / "arithmetic"
 _SETUP = "Run `boardless setup esp32`, or put Espressif's xtensa-esp32-elf-gcc on PATH."
 
@@ -96,6 +98,7 @@ def _clang(board: Board) -> Toolchain:
         f"--target={core.triple}",
         "-nostdlibinc",
         "-Wno-unused-command-line-argument",
+        "-fno-crash-diagnostics",
     ]
     # clang 22 misaligns literals when it writes an object directly, and with -ffunction-sections
     # it files them under the function before.
@@ -115,6 +118,5 @@ def _clang(board: Board) -> Toolchain:
         return [str(path) for path in sorted(directory.glob("*.o"))]
 
     # This linker knows only the ESP8266's instructions, so it must leave ours as they are.
-    return Toolchain(
-        description, tuple(command), (linker, "--no-relax", "-z", "noexecstack"), libraries
-    )
+    link = (linker, "--no-relax", "-z", "noexecstack")
+    return Toolchain(description, tuple(command), link, libraries, _NO_FLOAT_TABLES)
