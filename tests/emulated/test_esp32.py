@@ -1,5 +1,6 @@
 """The LX6 kernels, as real Xtensa firmware in QEMU, give TFLM's bytes."""
 
+import itertools
 import json
 import os
 import shutil
@@ -83,6 +84,25 @@ def test_the_image_is_xtensa_code_and_the_result_says_how_the_core_differs():
     with open_target(firmware) as target:
         notes = target.profile([np.zeros(8, np.uint8)])[1].notes
     assert any("not the ESP32's LX6" in note for note in notes)
+
+
+def test_a_request_may_end_where_the_receive_buffer_crosses_a_page():
+    page, chunk = 4096, 64
+
+    def with_arena(size):
+        return build(program("running_sum.c", nbytes=chunk, arena_bytes=size), BOARD)
+
+    # The buffer lies after the arena, so the arena's size moves it.
+    start = with_arena(page).symbols["incoming"].address
+    firmware = with_arena(2 * page - (start + chunk // 2) % page // 16 * 16)
+    assert page - chunk < firmware.symbols["incoming"].address % page
+    with open_target(firmware) as target:
+        # Each 0x7E is sent as two bytes, so the requests end all over the buffer. A checksum may
+        # need such a pair too, and skip a length, so each length gets three tries.
+        for escaped, filler in itertools.product(range(chunk), range(3)):
+            values = np.array([filler] * (chunk - escaped) + [0x7E] * escaped, np.uint8)
+            target.reset()
+            assert np.array_equal(target.infer([values])[0], values)
 
 
 def test_missing_tools_are_named_with_the_way_to_get_them(monkeypatch, tmp_path):

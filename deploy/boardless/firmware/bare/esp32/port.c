@@ -10,7 +10,7 @@
 #define UART_FIFO_AHB REGISTER(0x60000000)
 
 enum { UART_INTERRUPT = 5, FIFO_BYTES = 128 };
-enum { HOST_EXIT = 1, HOST_READ = 3, HOST_WRITE = 4 };
+enum { HOST_EXIT = 1, HOST_READ = 3, HOST_WRITE = 4, HOST_PAGE_BYTES = 4096 };
 
 static uint32_t hosted;
 
@@ -33,7 +33,9 @@ static uint32_t received(void) {
 
 uint32_t bl_port_read(uint8_t *buffer, uint32_t capacity) {
     if (hosted) {
-        return transfer(HOST_READ, 0, buffer, capacity);
+        /* QEMU reads once for each page, and a second read could wait for bytes that never come. */
+        const uint32_t in_page = HOST_PAGE_BYTES - (uint32_t)buffer % HOST_PAGE_BYTES;
+        return transfer(HOST_READ, 0, buffer, capacity < in_page ? capacity : in_page);
     }
     for (UART_INT_CLR = 1; !received(); UART_INT_CLR = 1) {
         uint32_t mask = 1u << UART_INTERRUPT;
